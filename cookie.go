@@ -1,0 +1,341 @@
+package authortoken
+
+import (
+	"encoding/hex"
+	"fmt"
+	"iter"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+const (
+	maxAttributeLen = 1024            // browsers ignore a longer attribute
+	maxValueLen     = 3 * maxTokenLen // any token fully percent-encoded, or sealed
+	maxSealedTries  = 8               // bounds the work that forged values cause
+)
+
+func isCookiePath(path string) bool {
+	bad := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`;?#"<>\`, c) }
+	return strings.HasPrefix(path, "/") && len(path) <= maxAttributeLen && !strings.ContainsFunc(path, bad)
+}
+
+// read returns the request's first valid cookie, or the zero Token. It serves
+// the page and the socket, so they always agree. The cookie is stale if it has
+// an old name, an old key or no seal where one is due.
+func (m *Manager) read(r *http.Request) (t Token, stale bool) {
+	for i, name := range m.names {
+		for value := range m.candidates(r, name) {
+			if t, stale = m.decode(name, value); !t.IsZero() {
+				return t, stale || i > 0
+			}
+		}
+	}
+	return Token{}, false
+}
+
+// candidates yields the non-empty values of the cookies called name. It stands
+// in for Request.Cookie, which gives up past 3,000 cookies, takes the first
+// duplicate even when that is junk, and allocates for every neighbour.
+func (m *Manager) candidates(r *http.Request, name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		tries := 0
+		for _, line := range r.Header["Cookie"] {
+			for line != "" {
+				pair := line
+				if i := strings.IndexByte(line, ';'); i >= 0 {
+					pair, line = line[:i], line[i+1:]
+				} else {
+					line = ""
+				}
+				if pair = trim(pair); pair == "" || pair[0] != name[0] {
+					continue // the usual neighbour, dismissed without a call
+				}
+				if value, _ := cutValue(pair, name); value != "" {
+					if tries++; !yield(value) || tries == maxSealedTries && len(m.keys) > 0 {
+						return
+					}
+				}
+			}
+		}
+	}
+}
+
+// cutValue returns the value of pair, without quotes, if pair is name=value.
+func cutValue(pair, name string) (value string, ok bool) {
+	if value, ok = strings.CutPrefix(pair, name); !ok {
+		return "", false
+	}
+	if value, ok = strings.CutPrefix(trim(value), "="); !ok {
+		return "", false
+	}
+	return unquote(trim(value)), true
+}
+
+// trim removes HTTP's optional whitespace.
+func trim(s string) string {
+	for s != "" && (s[0] == ' ' || s[0] == '\t') {
+		s = s[1:]
+	}
+	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
+		s = s[:len(s)-1]
+	}
+	return s
+}
+
+func unquote(s string) string {
+	if len(s) >= 2 && s[0] == '"' && s[len(s)-1] == '"' {
+		return s[1 : len(s)-1]
+	}
+	return s
+}
+
+// decode returns the token in a cookie's value, or the zero Token.
+func (m *Manager) decode(name, value string) (t Token, stale bool) {
+	if len(value) > maxValueLen {
+		return Token{}, false
+	}
+	b := []byte(value)
+	if strings.IndexByte(value, '%') >= 0 {
+		b = appendUnescaped(make([]byte, 0, maxValueLen), b) // Express writes "=" as "%3D"
+	}
+	if t, ok := parseToken(b); ok && m.plain {
+		return t, len(m.keys) > 0
+	}
+	return m.keys.open(name, b)
+}
+
+// appendUnescaped percent-decodes src, leaving a broken escape as it is. Unlike
+// url.PathUnescape it does not allocate, however much junk a header holds.
+func appendUnescaped(dst, src []byte) []byte {
+	for i := 0; i < len(src); i++ {
+		c := [1]byte{src[i]}
+		if c[0] == '%' && i+2 < len(src) && isHex(src[i+1]) && isHex(src[i+2]) {
+			_, _ = hex.Decode(c[:], src[i+1:i+3]) // cannot fail: both digits are checked
+			i += 2
+		}
+		dst = append(dst, c[0])
+	}
+	return dst
+}
+
+func isHex(c byte) bool { return strings.IndexByte("0123456789ABCDEFabcdef", c) >= 0 }
+
+// whyNoCookie explains why read found nothing.
+func (m *Manager) whyNoCookie(r *http.Request) error {
+	for _, name := range m.names {
+		for range m.candidates(r, name) {
+			if len(m.keys) > 0 {
+				return fmt.Errorf("%w: the %q cookie is expired or not sealed with one of Config.Keys; reload the page", ErrNoToken, name)
+			}
+			return fmt.Errorf("%w in the %q cookie: %s; reload the page", ErrInvalidToken, name, tokenForm)
+		}
+	}
+	return fmt.Errorf("%w: the request has no %q cookie; allow cookies, and load a page that is wrapped in Middleware first",
+		ErrNoToken, m.names[0])
+}
+
+// pending returns what the response already does to the cookie: it sets t, or
+// deletes the cookie, or neither.
+func (m *Manager) pending(h http.Header) (t Token, deleted bool) {
+	for _, line := range slices.Backward(h["Set-Cookie"]) {
+		pair, _, _ := strings.Cut(line, ";")
+		if value, ok := cutValue(pair, m.names[0]); ok {
+			t, _ = m.decode(m.names[0], value)
+			return t, value == ""
+		}
+	}
+	return Token{}, false
+}
+
+// The attributes that vary with the request. A browser keeps a partitioned
+// cookie apart for each top-level site, beside the one unpartitioned cookie that
+// is the visitor's own. In another site's frame it neither sends nor stores a
+// Lax cookie, but it may do both with an exposed one.
+const (
+	lax         = "; SameSite=Lax"
+	secureLax   = "; Secure; SameSite=Lax"
+	exposed     = "; Secure; SameSite=None" // what Etherpad and old clients write in an embed
+	partitioned = "; Secure; SameSite=None; Partitioned"
+)
+
+// A place is where in the browser a response will land.
+type place struct {
+	https, crossSite bool
+	framed           bool // in an embed, or fetched by another site's script
+	fetched          bool // by our own page, which may or may not be in an embed
+}
+
+// locate returns the request's place, and false if the cookie must not be
+// written there: the browser may hold a token that it withheld, which a new one
+// would replace, or it would not store the new one.
+func (m *Manager) locate(r *http.Request) (place, bool) {
+	if r.Method == http.MethodOptions || isWebSocket(r) {
+		return place{}, false
+	}
+	site := header(r, "Sec-Fetch-Site")
+	p := place{https: m.isHTTPS(r), crossSite: site == "cross-site"}
+	// A Lax cookie accompanies a cross-site navigation only with these methods.
+	safe := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == ""
+
+	switch dest := header(r, "Sec-Fetch-Dest"); dest {
+	case "iframe", "frame", "embed", "object":
+		// A click inside an embed reports same-origin: only the destination tells.
+		p.framed = true
+	case "", "empty":
+		p.framed, p.fetched = p.crossSite, !p.crossSite && dest != ""
+	case "document":
+		if p.crossSite && !safe {
+			return place{}, false
+		}
+	default:
+		if p.crossSite {
+			return place{}, false
+		}
+		p.fetched = true
+	}
+	// Browsers send no Sec-Fetch headers over plain HTTP, but a POST has an Origin.
+	if site == "" && !safe && !p.framed && !m.isOwnOrigin(r) {
+		return place{}, false
+	}
+	return p, true
+}
+
+func isWebSocket(r *http.Request) bool {
+	// HTTP/2 and HTTP/3 open a WebSocket with CONNECT. See RFC 8441.
+	return r.Method == http.MethodConnect || hasItem(r.Header["Upgrade"], "websocket")
+}
+
+// flags returns the attributes of the cookie that belongs in p.
+func (p place) flags() string {
+	switch {
+	case !p.https:
+		return lax // browsers drop None and Partitioned without Secure
+	case p.framed:
+		return partitioned
+	}
+	return secureLax
+}
+
+// encode returns the cookie's value for t.
+func (m *Manager) encode(t Token) (string, error) {
+	if len(m.keys) > 0 {
+		return m.keys.seal(m.names[0], t)
+	}
+	return t.Secret(), nil
+}
+
+// store adds the one cookie that belongs in p.
+func (m *Manager) store(h http.Header, p place, t Token) error {
+	value, err := m.encode(t)
+	if err != nil {
+		return err
+	}
+	m.put(h, value, p.flags())
+	makePrivate(h)
+	return nil
+}
+
+// refresh stores again the token t that the request carried. If the request
+// shows a second copy of the cookie, refresh deals with that too.
+func (m *Manager) refresh(h http.Header, r *http.Request, p place, t Token) error {
+	if all, same := m.copies(r, m.names[0], t); p.https && all > 1 {
+		switch {
+		case !p.framed && !p.fetched:
+			// Browsers order cookies by age, so a rewritten cookie could fall
+			// behind a stray partitioned one.
+			m.drop(h, m.names[0], partitioned)
+		case p.framed && same > 1:
+			// A frame must not write the unpartitioned cookie blindly: it may be
+			// the visitor's own, withheld. Two equal copies prove that it is t.
+			value, err := m.encode(t)
+			if err != nil {
+				return err
+			}
+			if p.crossSite {
+				m.put(h, value, exposed)
+			} else {
+				m.put(h, value, secureLax)
+			}
+		}
+	}
+	return m.store(h, p, t)
+}
+
+// replace makes the browser hold t, or nothing if t is zero, in place of every
+// copy that this request could carry and of whatever the response set so far.
+func (m *Manager) replace(h http.Header, r *http.Request, p place, t Token) error {
+	var value string
+	var live []string
+	if !t.IsZero() {
+		var err error
+		if value, err = m.encode(t); err != nil {
+			return err
+		}
+		live = []string{p.flags()}
+		if p.https && p.fetched {
+			live = append(live, partitioned) // the only one that an embed accepts
+		}
+	}
+
+	h["Set-Cookie"] = slices.DeleteFunc(slices.Clone(h["Set-Cookie"]), func(line string) bool {
+		name, _, _ := strings.Cut(line, "=")
+		return slices.Contains(m.names, name)
+	})
+	// Deletions go first: a browser without partitioning sees a single cookie.
+	for i, name := range m.names {
+		dead := []string{lax}
+		if p.https {
+			// Deleting as Lax does nothing in another site's frame, which spares
+			// the visitor's own cookie. Only a copy beyond the partitioned one
+			// that this Manager writes shows an exposed cookie, which must go.
+			dead = []string{secureLax, partitioned}
+			if n, _ := m.copies(r, name, t); (p.framed || p.fetched) && (n > 1 || n == 1 && i > 0) {
+				dead[0] = exposed
+			}
+		}
+		for _, flags := range dead {
+			if i > 0 || !slices.Contains(live, flags) {
+				m.drop(h, name, flags)
+			}
+		}
+	}
+	for _, flags := range live {
+		m.put(h, value, flags)
+	}
+	makePrivate(h)
+	return nil
+}
+
+// copies counts the request's cookies called name, and those of them that hold t.
+func (m *Manager) copies(r *http.Request, name string, t Token) (all, same int) {
+	for value := range m.candidates(r, name) {
+		all++
+		if got, _ := m.decode(name, value); got == t {
+			same++
+		}
+	}
+	return all, same
+}
+
+func (m *Manager) put(h http.Header, value, flags string) {
+	h["Set-Cookie"] = append(h["Set-Cookie"], m.names[0]+"="+value+m.live+flags)
+}
+
+func (m *Manager) drop(h http.Header, name, flags string) {
+	h["Set-Cookie"] = append(h["Set-Cookie"], name+"="+m.dead+flags)
+}
+
+// makePrivate keeps the response out of shared caches, which would hand one
+// visitor's token to the next. Directives that only restrict caching stay.
+func makePrivate(h http.Header) {
+	value := "private"
+	if old := h["Cache-Control"]; old != nil {
+		for _, keep := range []string{"no-store", "no-cache", "no-transform", "max-age=0", "must-revalidate"} {
+			if hasItem(old, keep) {
+				value += ", " + keep
+			}
+		}
+	}
+	h["Cache-Control"] = []string{value}
+}

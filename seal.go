@@ -1,0 +1,63 @@
+package authortoken
+
+import (
+	"crypto/hkdf"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+
+	"github.com/gorilla/securecookie"
+)
+
+// Browsers hold cookies in this format, so it can be joined by another but never
+// changed. It is specified in doc/sealing.md.
+const (
+	sealVersion = 1
+	sealInfo    = "authortoken cookie v1"
+	keyLen      = 32
+)
+
+// newCodec derives both of securecookie's keys from one. A value that passes
+// the MAC therefore has the right block key too; securecookie would decrypt it
+// to garbage without an error.
+func newCodec(key []byte, maxAgeSeconds int) (*securecookie.SecureCookie, error) {
+	if len(key) < keyLen {
+		return nil, errors.New("must be 32 or more random bytes")
+	}
+	sub, err := hkdf.Key(sha256.New, key, nil, sealInfo, 2*keyLen)
+	if err != nil {
+		return nil, fmt.Errorf("cannot be expanded: %w", err)
+	}
+	return securecookie.New(sub[:keyLen], sub[keyLen:]).
+		MaxAge(maxAgeSeconds).
+		SetSerializer(securecookie.NopEncoder{}), nil
+}
+
+// A keyring seals with its first codec and opens with any.
+type keyring []*securecookie.SecureCookie
+
+func (k keyring) seal(name string, t Token) (string, error) {
+	// Encode encrypts in place, so the slice must be a fresh one.
+	value, err := k[0].Encode(name, t.appendSecret([]byte{sealVersion}))
+	if err != nil {
+		return "", fmt.Errorf("authortoken: cannot seal the cookie: %w", err)
+	}
+	return value, nil
+}
+
+// open returns the token in a sealed value, or the zero Token, and whether it
+// took an older key.
+func (k keyring) open(name string, value []byte) (t Token, stale bool) {
+	// securecookie alone would accept other spellings of the same bytes.
+	if len(k) == 0 || !isBase64URL(value) {
+		return Token{}, false
+	}
+	var payload []byte
+	for i, codec := range k {
+		if codec.Decode(name, string(value), &payload) == nil && len(payload) > 0 && payload[0] == sealVersion {
+			t, _ = parseToken(payload[1:])
+			return t, i > 0
+		}
+	}
+	return Token{}, false
+}

@@ -1,0 +1,142 @@
+package authortoken_test
+
+import (
+	"crypto/hkdf"
+	"crypto/sha256"
+	"encoding/base64"
+	"net/url"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/gorilla/securecookie"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+)
+
+func sealing(t *testing.T, keys ...[]byte) *authortoken.Manager {
+	t.Helper()
+	return manager(t, authortoken.Config{Keys: keys})
+}
+
+func assertAbsent(t *testing.T, m *authortoken.Manager, cookie string) {
+	t.Helper()
+	r := get("Cookie: " + cookie)
+	_, err := m.Resolve(r, "", nil)
+	require.ErrorIs(t, err, authortoken.ErrNoToken, cookie)
+	tok, h := ensure(t, m, r)
+	assert.NotEqual(t, secretA, tok.Secret())
+	assert.Len(t, h["Set-Cookie"], 1)
+}
+
+// Browsers hold cookies like this one, so it must open in every release. It was
+// sealed with key1 at the start of synctest's clock.
+func TestRecordedSealedCookie(t *testing.T) {
+	const recorded = "OTQ2Njg0ODAwfHFtNWt0aTF5QWhaQW5IMThlelRaSnlWSGpnUGZzb1ZkbVBwb2ZBZWE0Mjh2amtFYUt0c3F8YwkFFCVE0-FmQyo5ROZGhbMBJp9wyamW_jj0C7TYCkw="
+	synctest.Test(t, func(t *testing.T) { assertReads(t, sealing(t, key1), secretA, "token="+recorded) })
+}
+
+func TestSealedFormatIsAsDocumented(t *testing.T) {
+	sub, err := hkdf.Key(sha256.New, key1, nil, "authortoken cookie v1", 64)
+	require.NoError(t, err)
+	codec := securecookie.New(sub[:32], sub[32:]).SetSerializer(securecookie.NopEncoder{})
+	m := sealing(t, key1)
+
+	value := issued(t, m, token(t, secretA))
+	var payload []byte
+	require.NoError(t, codec.Decode("token", value, &payload))
+	assert.Equal(t, "\x01"+secretA, string(payload))
+
+	outer, err := base64.URLEncoding.DecodeString(value)
+	require.NoError(t, err)
+	inner, err := base64.URLEncoding.DecodeString(strings.Split(string(outer), "|")[1])
+	require.NoError(t, err)
+	assert.NotContains(t, string(inner), secretA[2:], "the token is encrypted")
+
+	for _, payload := range []string{"\x02" + secretA, secretA, "\x01", "\x01junk", ""} {
+		value, err := codec.Encode("token", []byte(payload))
+		require.NoError(t, err)
+		assertAbsent(t, m, "token="+value)
+	}
+}
+
+func TestTokensOfEveryLengthSeal(t *testing.T) {
+	one, other := sealing(t, key1), sealing(t, key1)
+	for n := 1; n <= 63; n++ {
+		secret := "t." + strings.Repeat("abcd", n)
+		value := issued(t, one, token(t, secret))
+		assertReads(t, other, secret, "token="+value)
+		assertReads(t, one, secret, `token="`+url.QueryEscape(issued(t, other, token(t, secret)))+`"`)
+	}
+}
+
+func TestServerEnforcesMaxAge(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := sealing(t, key1)
+		cookie := "token=" + issued(t, m, token(t, secretA))
+		time.Sleep(59 * day)
+		assertReads(t, m, secretA, cookie)
+		time.Sleep(2 * day)
+		assertAbsent(t, m, cookie)
+	})
+}
+
+func TestForgedValuesCountAsAbsent(t *testing.T) {
+	m, a := sealing(t, key1), token(t, secretA)
+	for _, tok := range []authortoken.Token{a, token(t, "t.abcd"), token(t, "t.abcdabcd")} {
+		value := issued(t, m, tok)
+		for i := range len(value) {
+			assertAbsent(t, m, "token="+value[:i])
+			assertAbsent(t, m, "token="+value[:i]+string(value[i]^1)+value[i+1:])
+		}
+		assertAbsent(t, m, "token="+value+"%0A")
+	}
+	assertAbsent(t, m, "token="+issued(t, sealing(t, key2), a))
+	assertAbsent(t, m, "token="+issued(t, manager(t, authortoken.Config{Prefix: "ep_", Keys: [][]byte{key1}}), a))
+	assertAbsent(t, m, "token="+secretA)
+}
+
+func TestAtMostEightSealedValuesAreTried(t *testing.T) {
+	m, a := sealing(t, key1), token(t, secretA)
+	forged, good := "token="+issued(t, sealing(t, key2), a)+"; ", "token="+issued(t, m, a)
+	assertReads(t, m, secretA, strings.Repeat(forged, 7)+strings.Repeat("x=1; ", 100)+good)
+	assertAbsent(t, m, strings.Repeat(forged, 8)+good)
+
+	// Each decode allocates, so equal allocations mean equally many decodes.
+	cost := func(n int) float64 {
+		r := get("Cookie: " + strings.Repeat(forged, n))
+		return allocs(t, func() { _, _ = m.FromRequest(r) })
+	}
+	assert.Less(t, cost(7), cost(8))
+	assert.InDelta(t, cost(8), cost(5000), 0)
+}
+
+func TestRolloutLosesNoVisitor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		type visitor struct {
+			visit func(*authortoken.Manager) string
+			hash  string
+		}
+		var visitors []visitor
+		for stage, c := range []authortoken.Config{
+			{},
+			{Keys: [][]byte{key1}, AcceptPlain: true},
+			{Keys: [][]byte{key1}},
+			{Keys: [][]byte{key2, key1}},
+			{Keys: [][]byte{key2}},
+			{Keys: [][]byte{key2}, Prefix: "__Host-", ReadUnprefixed: true},
+			{Keys: [][]byte{key2}, Prefix: "__Host-"},
+		} {
+			m := manager(t, c)
+			for _, v := range visitors {
+				assert.Equal(t, v.hash, v.visit(m), "stage %d", stage)
+			}
+			visit := newVisitor(t)
+			visitors = append(visitors, visitor{visit, visit(m)})
+			time.Sleep(20 * day)
+		}
+	})
+}
