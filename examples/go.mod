@@ -1,0 +1,12 @@
+module github.com/authortoken/authortoken/examples
+
+go 1.26.0
+
+replace github.com/authortoken/authortoken => ../
+
+require (
+	github.com/authortoken/authortoken v0.0.0
+	github.com/coder/websocket v1.8.15
+)
+
+require github.com/gorilla/securecookie v1.1.2 // indirect

@@ -1,0 +1,66 @@
+// Command padserver is a small collaborative pad that knows its authors through
+// authortoken. The three lines that it takes are marked "authortoken 1" to
+// "authortoken 3", here and in socket.go.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"log"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/authortoken/authortoken"
+)
+
+func main() {
+	addr := flag.String("addr", "127.0.0.1:9001", "the address to listen on")
+	flag.Parse()
+	log.Fatal(run(*addr))
+}
+
+func run(addr string) error {
+	keys, err := parseKeys(os.Getenv("PAD_KEYS"))
+	if err != nil {
+		return err
+	}
+	tokens, err := authortoken.New(authortoken.Config{Keys: keys}) // authortoken 1: configure
+	if err != nil {
+		return err
+	}
+	ln, err := net.Listen("tcp", addr)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("Open http://%s/\n", ln.Addr())
+	srv := &http.Server{Handler: newServer(tokens), ReadTimeout: 10 * time.Second, IdleTimeout: time.Minute}
+	return srv.Serve(ln)
+}
+
+type server struct {
+	tokens    *authortoken.Manager
+	pads      pads
+	transfers transfers
+}
+
+func newServer(tokens *authortoken.Manager) http.Handler {
+	s := &server{tokens: tokens}
+	mux := http.NewServeMux()
+
+	for pattern, page := range map[string]string{"GET /p/{pad}": "pad", "GET /p/{pad}/timeslider": "timeslider"} {
+		mux.Handle(pattern, tokens.Middleware(padPage(page))) // authortoken 2: pages set the cookie
+	}
+	mux.HandleFunc("GET /socket", s.socket)
+	mux.Handle("GET /static/", http.FileServerFS(static))
+	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { redirectToPad(w, r, "welcome") })
+
+	// Optional: ways to drop an identity and to take it along.
+	csrf := http.NewCrossOriginProtection()
+	mux.Handle("POST /p/{pad}/forget", csrf.Handler(http.HandlerFunc(s.forget)))
+	mux.Handle("POST /p/{pad}/transfer", csrf.Handler(http.HandlerFunc(s.offerTransfer)))
+	mux.HandleFunc("GET /p/{pad}/transfer/{code}", s.confirmTransfer)
+	mux.Handle("POST /p/{pad}/transfer/{code}", csrf.Handler(http.HandlerFunc(s.redeemTransfer)))
+	return mux
+}

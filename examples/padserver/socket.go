@@ -1,0 +1,112 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/coder/websocket"
+	"github.com/coder/websocket/wsjson"
+
+	"github.com/authortoken/authortoken"
+)
+
+const (
+	maxMessageBytes = 4096
+	socketTimeout   = 10 * time.Second
+)
+
+type clientMessage struct {
+	Type  string `json:"type"` // CLIENT_READY, then ADD_LINE
+	PadID string `json:"padId,omitempty"`
+	Token string `json:"token,omitempty"` // only old clients send it
+	Text  string `json:"text,omitempty"`
+}
+
+type serverMessage struct {
+	Type string     `json:"type"` // CLIENT_VARS, then NEW_LINES; or REFUSED
+	Data serverData `json:"data"`
+}
+
+type serverData struct {
+	UserID string `json:"userId,omitempty"`
+	Lines  []line `json:"lines,omitempty"`
+	Reason string `json:"reason,omitempty"`
+}
+
+// authorID is public. It needs no storage, and cannot be turned back into the
+// token.
+func authorID(t authortoken.Token) string { return "a." + t.Hash()[:16] }
+
+func (s *server) socket(w http.ResponseWriter, r *http.Request) {
+	// Resolve checks the origin, also behind a proxy, and can say why it refuses.
+	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
+	if err != nil {
+		return // Accept has answered
+	}
+	defer conn.CloseNow()
+	conn.SetReadLimit(maxMessageBytes)
+
+	if err := s.converse(r, conn); err != nil {
+		send(r.Context(), conn, serverMessage{"REFUSED", serverData{Reason: err.Error()}})
+		_ = conn.Close(websocket.StatusPolicyViolation, "refused")
+	}
+}
+
+// converse serves a socket until it closes, or returns why it is refused.
+func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
+	ctx, hangUp := context.WithCancel(r.Context())
+	defer hangUp()
+	silence := time.AfterFunc(socketTimeout, hangUp)
+	defer silence.Stop()
+
+	var state authortoken.ConnState
+	me := &member{outbox: make(chan serverMessage, 64), hangUp: hangUp}
+	defer s.pads.leave(me)
+	go func() {
+		for {
+			select {
+			case msg := <-me.outbox:
+				send(ctx, conn, msg)
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+
+	for {
+		var msg clientMessage
+		if wsjson.Read(ctx, conn, &msg) != nil {
+			return nil //nolint:nilerr // The socket is closed, so there is no one to tell.
+		}
+		switch msg.Type {
+		case "CLIENT_READY":
+			token, err := s.tokens.Resolve(r, msg.Token, &state) // authortoken 3: the socket reads it back
+			if err != nil {
+				return err
+			}
+			if err := s.pads.join(me, msg.PadID, authorID(token)); err != nil {
+				return err
+			}
+			silence.Stop()
+		case "ADD_LINE":
+			if err := s.pads.add(me, msg.Text); err != nil {
+				return err
+			}
+		default:
+			return errors.New("unknown message type")
+		}
+	}
+}
+
+// send closes the socket if it cannot write, which ends converse.
+func send(ctx context.Context, conn *websocket.Conn, msg serverMessage) {
+	// Not ctx's cancellation: it would cut a write short and lose the refusal
+	// that follows.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), socketTimeout)
+	defer cancel()
+	if wsjson.Write(ctx, conn, msg) != nil {
+		_ = conn.CloseNow()
+	}
+}

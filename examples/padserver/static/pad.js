@@ -1,0 +1,83 @@
+// The pad and its timeslider. Nothing here handles a token: the browser sends
+// the HttpOnly cookie with the socket's handshake.
+
+/** @typedef {{author: string, text: string}} Line */
+/**
+ * @typedef {{type: 'CLIENT_VARS', data: {userId: string, lines?: Line[]}}
+ *   | {type: 'NEW_LINES', data: {lines: Line[]}}
+ *   | {type: 'REFUSED', data: {reason: string}}} ServerMessage
+ */
+
+const MAX_LINES = 500; // as on the server
+
+const me = /** @type {HTMLElement} */ (document.getElementById('me'));
+const list = /** @type {HTMLElement} */ (document.getElementById('lines'));
+const problem = /** @type {HTMLElement} */ (document.getElementById('problem'));
+const text = /** @type {HTMLInputElement | null} */ (document.getElementById('text'));
+const slider = /** @type {HTMLInputElement | null} */ (document.getElementById('slider'));
+const revision = document.getElementById('revision');
+
+/**
+ * @param {HTMLElement} element
+ * @param {string} author
+ */
+function colour(element, author) {
+  element.style.setProperty('--hue', String(parseInt(author.slice(2, 8), 16) % 360));
+}
+
+/** @param {Line[]} lines */
+function append(lines) {
+  for (const {author, text} of lines) {
+    const item = list.appendChild(document.createElement('li'));
+    item.textContent = text; // never innerHTML: it is a stranger's text
+    item.dataset.author = author;
+    colour(item, author);
+  }
+  while (list.children.length > MAX_LINES) list.children[0].remove();
+  if (slider) {
+    const following = slider.value === slider.max;
+    slider.max = String(list.children.length);
+    if (following) slider.value = slider.max;
+    scrub();
+  } else {
+    list.lastElementChild?.scrollIntoView({block: 'nearest'});
+  }
+}
+
+function scrub() {
+  if (!slider || !revision) return;
+  list.querySelectorAll('li').forEach((item, i) => (item.hidden = i >= slider.valueAsNumber));
+  revision.textContent = `Revision ${slider.value} of ${slider.max}`;
+}
+
+/** @param {string} reason */
+function stop(reason) {
+  if (!problem.hidden) return; // the first reason is the real one
+  problem.textContent = reason;
+  problem.hidden = false;
+  me.textContent = 'Not connected';
+  if (text) text.disabled = true;
+}
+
+const socket = new WebSocket(new URL('../socket', import.meta.url).href.replace(/^http/, 'ws'));
+socket.onopen = () => socket.send(JSON.stringify({type: 'CLIENT_READY', padId: document.body.dataset.pad}));
+socket.onclose = () => stop('The connection is closed. Reload the page to join again.');
+socket.onmessage = (/** @type {MessageEvent<string>} */ event) => {
+  const message = /** @type {ServerMessage} */ (JSON.parse(event.data));
+  if (message.type === 'REFUSED') return stop(`You cannot join this pad. ${message.data.reason}`);
+  append(message.data.lines ?? []);
+  if (message.type === 'CLIENT_VARS') {
+    const {userId} = message.data;
+    me.textContent = `You are ${userId}`;
+    colour(me, userId);
+    if (text) text.disabled = false;
+    Object.assign(window, {clientVars: {userId}});
+  }
+};
+
+slider?.addEventListener('input', scrub);
+text?.form?.addEventListener('submit', (event) => {
+  event.preventDefault();
+  if (text.value.trim()) socket.send(JSON.stringify({type: 'ADD_LINE', text: text.value}));
+  text.value = '';
+});

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"crypto/rand"
+	"maps"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/authortoken/authortoken"
+)
+
+const (
+	transferLifetime = 5 * time.Minute
+	maxTransfers     = 1000
+	deadLink         = "this link has expired or was used; make a new one on the other device"
+)
+
+// offerTransfer shows a link that carries the visitor's identity to another
+// device. The link holds a code, never the token.
+func (s *server) offerTransfer(w http.ResponseWriter, r *http.Request) {
+	guardTransfer(w)
+	token, err := s.tokens.FromRequest(r)
+	if err != nil {
+		render(w, r, http.StatusUnauthorized, "problem", view{Problem: err.Error()})
+		return
+	}
+	code, ok := s.transfers.offer(token)
+	if !ok {
+		render(w, r, http.StatusServiceUnavailable, "problem", view{Problem: "too many transfers; try again in five minutes"})
+		return
+	}
+	render(w, r, http.StatusOK, "offer", view{Code: code, Author: authorID(token)})
+}
+
+// confirmTransfer only asks: anyone can send a link, and chat apps open links to
+// preview them.
+func (s *server) confirmTransfer(w http.ResponseWriter, r *http.Request) {
+	guardTransfer(w)
+	w.Header().Set("X-Frame-Options", "DENY") // no site may trick a click out of the visitor
+	token := s.transfers.find(r.PathValue("code"), false)
+	if token.IsZero() {
+		render(w, r, http.StatusGone, "problem", view{Problem: deadLink})
+		return
+	}
+	v := view{Author: authorID(token)}
+	if current, err := s.tokens.FromRequest(r); err == nil && current != token {
+		v.Current = authorID(current)
+	}
+	render(w, r, http.StatusOK, "confirm", v)
+}
+
+func (s *server) redeemTransfer(w http.ResponseWriter, r *http.Request) {
+	guardTransfer(w)
+	token := s.transfers.find(r.PathValue("code"), true)
+	if token.IsZero() {
+		render(w, r, http.StatusGone, "problem", view{Problem: deadLink})
+		return
+	}
+	if err := s.tokens.Set(w, r, token); err != nil {
+		render(w, r, http.StatusForbidden, "problem", view{Problem: err.Error()})
+		return
+	}
+	redirectToPad(w, r, r.PathValue("pad"))
+}
+
+// guardTransfer keeps a code out of caches and of other sites' Referer logs.
+func guardTransfer(w http.ResponseWriter) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Referrer-Policy", "same-origin")
+}
+
+type transfer struct {
+	token   authortoken.Token
+	expires time.Time
+}
+
+// transfers holds the open codes. The zero value is ready.
+type transfers struct {
+	mu     sync.Mutex
+	byCode map[string]transfer
+}
+
+// offer returns a new code for token in place of any earlier one, or false if
+// too many are open.
+func (ts *transfers) offer(token authortoken.Token) (string, bool) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	now := time.Now()
+	maps.DeleteFunc(ts.byCode, func(_ string, t transfer) bool { return t.token == token || !now.Before(t.expires) })
+	if len(ts.byCode) == maxTransfers {
+		return "", false
+	}
+	if ts.byCode == nil {
+		ts.byCode = map[string]transfer{}
+	}
+	code := rand.Text()
+	ts.byCode[code] = transfer{token, now.Add(transferLifetime)}
+	return code, true
+}
+
+// find returns the token of a live code, or the zero Token. Finding and spending
+// share one lock, so exactly one of two racing redemptions wins.
+func (ts *transfers) find(code string, spend bool) authortoken.Token {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	t := ts.byCode[code]
+	if spend {
+		delete(ts.byCode, code)
+	}
+	if !time.Now().Before(t.expires) {
+		return authortoken.Token{}
+	}
+	return t.token
+}
