@@ -1,0 +1,66 @@
+// Package need finds and runs the real programs that tests depend on.
+package need
+
+import (
+	"bufio"
+	"io"
+	"os"
+	"os/exec"
+	"regexp"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Missing skips the test for lack of what, or fails it when CI is set.
+func Missing(t *testing.T, what string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("CI is set, but this test lacks %s", what)
+	}
+	t.Skipf("this test needs %s", what)
+}
+
+// Program returns the path of the first of names that can be run.
+func Program(t *testing.T, names ...string) string {
+	t.Helper()
+	for _, name := range names {
+		if path, err := exec.LookPath(name); err == nil {
+			return path
+		}
+	}
+	Missing(t, names[0]+" on PATH")
+	return ""
+}
+
+// Start runs cmd until the test ends. It waits for a line of output that matches
+// ready, and returns that pattern's last group.
+func Start(t *testing.T, cmd *exec.Cmd, ready string) string {
+	t.Helper()
+	out, w, err := os.Pipe()
+	require.NoError(t, err)
+	cmd.Stdout, cmd.Stderr = w, w
+	require.NoError(t, cmd.Start())
+	require.NoError(t, w.Close())
+	t.Cleanup(func() {
+		if cmd.Process.Signal(os.Interrupt) != nil {
+			_ = cmd.Process.Kill()
+		}
+		defer time.AfterFunc(10*time.Second, func() { _ = cmd.Process.Kill() }).Stop()
+		_ = cmd.Wait()
+		_ = out.Close()
+	})
+
+	defer time.AfterFunc(time.Minute, func() { _ = out.Close() }).Stop()
+	var said string
+	for lines, pattern := bufio.NewScanner(out), regexp.MustCompile(ready); lines.Scan(); {
+		if m := pattern.FindStringSubmatch(lines.Text()); m != nil {
+			go func() { _, _ = io.Copy(io.Discard, out) }()
+			return m[len(m)-1]
+		}
+		said += lines.Text() + "\n"
+	}
+	t.Fatalf("%s did not start:\n%s", cmd.Path, said)
+	return ""
+}

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"encoding/base64"
+	"flag"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/need"
+)
+
+func TestProgram(t *testing.T) {
+	binary := filepath.Join(t.TempDir(), "padserver.exe")
+	out, err := exec.Command("go", "build", "-o", binary, ".").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	command := func(keys string) *exec.Cmd {
+		cmd := exec.Command(binary, "-addr", "127.0.0.1:0")
+		cmd.Env = append(os.Environ(), "PAD_KEYS="+keys)
+		return cmd
+	}
+
+	for _, keys := range []string{"", base64.StdEncoding.EncodeToString(testKeys[0])} {
+		var value, id string
+		for _, run := range []string{"first run", "after a restart"} {
+			t.Run(run, func(t *testing.T) {
+				base := need.Start(t, command(keys), `Open (\S+)/`)
+				page := do(t, http.DefaultClient, http.MethodGet, base+"/p/x", cookie(value))
+				if value == "" {
+					require.Len(t, page.cookies, 1)
+					value = page.cookies[0].Value
+					assert.Equal(t, keys == "", strings.HasPrefix(value, "t."), "PAD_KEYS seals")
+					id = dial(t, base, cookie(value)).ready("").UserID
+					require.NotEmpty(t, id)
+					return
+				}
+				assert.Empty(t, page.cookies)
+				assert.Equal(t, id, dial(t, base, cookie(value)).ready("").UserID)
+			})
+		}
+	}
+
+	for keys, want := range map[string]string{"hush-hush": "PAD_KEYS: key 1", "c2hvcnQ=": "Keys[0] must be 32"} {
+		out, err := command(keys).CombinedOutput()
+		require.Error(t, err)
+		assert.Contains(t, string(out), want)
+		assert.NotContains(t, string(out), keys)
+	}
+}
+
+func TestOnlyPagesSetTheCookie(t *testing.T) {
+	base := plainPad(t)
+	for path, want := range map[string]struct{ status, cookies int }{
+		"/":                             {http.StatusSeeOther, 0},
+		"/static/pad.js":                {http.StatusOK, 0},
+		"/static/pad.css":               {http.StatusOK, 0},
+		"/p/%3Cb%3E%2F":                 {http.StatusOK, 1},
+		"/p/x/timeslider":               {http.StatusOK, 1},
+		"/p/" + strings.Repeat("x", 51): {http.StatusNotFound, 1},
+	} {
+		got := do(t, http.DefaultClient, http.MethodGet, base+path, nil)
+		assert.Equal(t, want.status, got.status, path)
+		assert.Len(t, got.cookies, want.cookies, path)
+		assert.NotContains(t, got.body, "<b>", path)
+	}
+}
+
+var screenshot = flag.String("screenshot", "", "save TestThreeAuthors's picture, for the README, to this `file`")
+
+func TestThreeAuthors(t *testing.T) {
+	url := strings.Replace(plainPad(t), "127.0.0.1", "localhost", 1) + "/p/release-party"
+	b := browser.Chromium(t, browser.Blocked)
+	var tab browser.Tab
+	for _, lines := range [][]string{
+		{"Friday at six, on the roof terrace. Who brings what?", "I'll do lemonade and the long extension lead."},
+		{"Two trays of focaccia from me.", "Is there a plan for rain?"},
+		{"The library room is free, I asked.", "And I have speakers."},
+	} {
+		tab = b.Fresh(t).Open(url)
+		author(t, tab)
+		for _, line := range lines {
+			write(tab, line)
+		}
+	}
+	assert.Equal(t, "3", tab.Eval(`new Set([...document.querySelectorAll('li')].map((li) => li.dataset.author)).size`))
+	assert.Equal(t, "true", tab.Eval(`[...document.querySelectorAll('li')].every((li) => getComputedStyle(li).backgroundColor.startsWith('oklch'))`))
+	if *screenshot != "" {
+		require.NoError(t, os.WriteFile(*screenshot, tab.Screenshot(880, 500), 0o600))
+	}
+}

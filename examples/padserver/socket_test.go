@@ -1,0 +1,102 @@
+package main
+
+import (
+	"log/slog"
+	"net"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/coder/websocket"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/need"
+)
+
+// logLines is a log that the server's goroutines can write while a test reads.
+type logLines chan string
+
+func (l logLines) Write(p []byte) (int, error) {
+	l <- string(p)
+	return len(p), nil
+}
+
+func plainPad(t *testing.T) string {
+	t.Helper()
+	return serve(t, "http", "127.0.0.1", newServer(manager(t, authortoken.Config{})))
+}
+
+func TestHandshake(t *testing.T) {
+	log := make(logLines, 100)
+	m := manager(t, authortoken.Config{Logger: slog.New(slog.NewJSONHandler(log, nil))})
+	base := serve(t, "http", "127.0.0.1", m.Middleware(newServer(m))) // the upgrade must survive Middleware
+	a, b := authorID(token(t, secretA)), authorID(token(t, secretB))
+
+	assert.Equal(t, a, dial(t, base, cookie(secretA)).ready("").UserID)
+	assert.Equal(t, a, dial(t, base, cookie(secretA)).ready(secretB).UserID)
+	assert.Empty(t, log)
+
+	for sockets := 1; sockets <= 2; sockets++ {
+		legacy := dial(t, base, nil)
+		assert.Equal(t, b, legacy.ready(secretB).UserID)
+		assert.Equal(t, b, legacy.ready(secretB).UserID)
+		assert.Len(t, log, sockets)
+	}
+
+	refused := func(got serverData, want error) {
+		assert.Equal(t, serverData{Reason: got.Reason}, got)
+		assert.Contains(t, got.Reason, want.Error())
+		log <- got.Reason
+	}
+	refused(dial(t, base, nil).ready(""), authortoken.ErrNoToken)
+	refused(dial(t, base, nil).ready(secretA+"!"), authortoken.ErrInvalidToken)
+	refused(dial(t, base, cookie(secretA+"!")).ready(""), authortoken.ErrInvalidToken)
+	foreign := cookie(secretA)
+	foreign.Set("Origin", "http://other.test")
+	refused(dial(t, base, foreign).ready(""), authortoken.ErrCrossOrigin)
+	fickle := dial(t, base, nil)
+	fickle.ready(secretA)
+	refused(fickle.ready(secretB), authortoken.ErrTokenChanged)
+
+	for len(log) > 0 {
+		assert.NotRegexp(t, secretA[2:]+"|"+secretB[2:], <-log)
+	}
+}
+
+func TestAddressIsNoIdentity(t *testing.T) {
+	base := plainPad(t)
+	first := do(t, http.DefaultClient, http.MethodGet, base+"/p/x", nil).cookies[0].Value
+	assert.NotEqual(t, first, do(t, http.DefaultClient, http.MethodGet, base+"/p/x", nil).cookies[0].Value)
+
+	moved := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}
+	if ln, err := net.Listen("tcp", moved.LocalAddr.String()); err != nil {
+		need.Missing(t, "a second loopback address")
+	} else {
+		require.NoError(t, ln.Close())
+	}
+	conn, _, err := websocket.Dial(t.Context(), base+"/socket", &websocket.DialOptions{
+		HTTPHeader: cookie(first),
+		HTTPClient: &http.Client{Transport: &http.Transport{DialContext: moved.DialContext}},
+	})
+	require.NoError(t, err)
+	defer conn.CloseNow()
+	assert.Equal(t, authorID(token(t, first)), socket{t, conn}.ready("").UserID)
+}
+
+func TestBadMessagesAreRefused(t *testing.T) {
+	base := plainPad(t)
+	joined := func() socket {
+		s := dial(t, base, cookie(secretA))
+		s.ready("")
+		return s
+	}
+	assert.Contains(t, dial(t, base, cookie(secretA)).say(clientMessage{Type: "ADD_LINE", Text: "x"}).Reason, "CLIENT_READY first")
+	assert.Contains(t, joined().say(clientMessage{Type: "CLIENT_READY"}).Reason, "name")
+	assert.Contains(t, joined().say(clientMessage{Type: "HELLO"}).Reason, "unknown")
+	assert.Contains(t, joined().say(clientMessage{Type: "ADD_LINE", Text: strings.Repeat("x", maxLineLen+1)}).Reason, "characters")
+	assert.Len(t, joined().say(clientMessage{Type: "ADD_LINE", Text: strings.Repeat("<", maxLineLen)}).Lines, 1)
+	_, err := joined().try(clientMessage{Type: "ADD_LINE", Text: strings.Repeat("x", maxMessageBytes)})
+	assert.Equal(t, websocket.StatusMessageTooBig, websocket.CloseStatus(err))
+}

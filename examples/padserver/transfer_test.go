@@ -1,0 +1,85 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"regexp"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+)
+
+func offerLink(t *testing.T, base string) string {
+	t.Helper()
+	offer := do(t, http.DefaultClient, http.MethodPost, base+"/p/x/transfer", cookie(secretA))
+	assert.NotContains(t, fmt.Sprint(offer), secretA[2:])
+	assert.Equal(t, "no-store", offer.header.Get("Cache-Control"))
+	path := regexp.MustCompile(`/p/x/transfer/\w{26}`).FindString(offer.body)
+	require.NotEmpty(t, path)
+	return base + path
+}
+
+func TestOnlyOurOwnPOSTsAct(t *testing.T) {
+	base := plainPad(t)
+	link := offerLink(t, base)
+	forged := cookie(secretB)
+	forged.Set("Sec-Fetch-Site", "same-site")
+	for _, url := range []string{link, base + "/p/x/transfer", base + "/p/x/forget"} {
+		opened := do(t, http.DefaultClient, http.MethodGet, url, cookie(secretB))
+		assert.Empty(t, opened.cookies)
+		assert.NotContains(t, fmt.Sprint(opened), secretA[2:])
+		assert.Equal(t, http.StatusForbidden, do(t, http.DefaultClient, http.MethodPost, url, forged).status)
+	}
+	assert.Equal(t, http.StatusUnauthorized, do(t, http.DefaultClient, http.MethodPost, base+"/p/x/transfer", nil).status)
+	assert.Equal(t, "DENY", do(t, http.DefaultClient, http.MethodGet, link, nil).header.Get("X-Frame-Options"))
+	assert.Equal(t, http.StatusSeeOther, do(t, http.DefaultClient, http.MethodPost, link, nil).status, "none of that spent the code")
+}
+
+func TestOneOfRacingRedemptionsWins(t *testing.T) {
+	base := plainPad(t)
+	for range 50 {
+		link := offerLink(t, base)
+		var winners atomic.Int32
+		var wg sync.WaitGroup
+		for range 2 {
+			wg.Go(func() {
+				if got := do(t, http.DefaultClient, http.MethodPost, link, nil); len(got.cookies) > 0 {
+					assert.Equal(t, secretA, got.cookies[0].Value)
+					winners.Add(1)
+				} else {
+					assert.Equal(t, http.StatusGone, got.status)
+				}
+			})
+		}
+		wg.Wait()
+		require.EqualValues(t, 1, winners.Load())
+	}
+}
+
+func TestCodesExpireAndAreBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var ts transfers
+		a := token(t, secretA)
+		replaced, _ := ts.offer(a)
+		code, _ := ts.offer(a)
+		assert.Zero(t, ts.find(replaced, false))
+		for i := 1; i <= maxTransfers; i++ {
+			_, ok := ts.offer(authortoken.NewToken())
+			require.Equal(t, i < maxTransfers, ok)
+		}
+
+		time.Sleep(5*time.Minute - time.Second)
+		assert.Equal(t, a, ts.find(code, false))
+		time.Sleep(time.Second)
+		assert.Zero(t, ts.find(code, true))
+		ts.offer(a)
+		assert.Len(t, ts.byCode, 1)
+	})
+}
