@@ -72,9 +72,9 @@ func TestOnlyPagesSetTheCookie(t *testing.T) {
 	}
 }
 
-var screenshot = flag.String("screenshot", "", "save TestThreeAuthors's picture, for the README, to this `file`")
+var screenshot = flag.String("screenshot", "", "save a picture of the pad, for the README, to this `file`")
 
-func TestThreeAuthors(t *testing.T) {
+func TestEachAuthorHasAColour(t *testing.T) {
 	url := strings.Replace(plainPad(t), "127.0.0.1", "localhost", 1) + "/p/release-party"
 	b := browser.Chromium(t, browser.Blocked)
 	var tab browser.Tab
@@ -89,8 +89,7 @@ func TestThreeAuthors(t *testing.T) {
 			write(tab, line)
 		}
 	}
-	assert.Equal(t, "3", tab.Eval(`new Set([...document.querySelectorAll('li')].map((li) => li.dataset.author)).size`))
-	assert.Equal(t, "true", tab.Eval(`[...document.querySelectorAll('li')].every((li) => getComputedStyle(li).backgroundColor.startsWith('oklch'))`))
+	assert.Equal(t, "3", tab.Eval(`new Set([...document.querySelectorAll('li')].map((li) => getComputedStyle(li).backgroundColor)).size`))
 	if *screenshot != "" {
 		require.NoError(t, os.WriteFile(*screenshot, tab.Screenshot(880, 500), 0o600))
 	}

@@ -17,12 +17,17 @@ const text = /** @type {HTMLInputElement | null} */ (document.getElementById('te
 const slider = /** @type {HTMLInputElement | null} */ (document.getElementById('slider'));
 const revision = document.getElementById('revision');
 
+/** @type {Map<string, number>} */
+const hues = new Map();
+
 /**
+ * Steps of the golden angle keep the colours apart, however many authors come.
  * @param {HTMLElement} element
  * @param {string} author
  */
 function colour(element, author) {
-  element.style.setProperty('--hue', String(parseInt(author.slice(2, 8), 16) % 360));
+  if (!hues.has(author)) hues.set(author, 250 + 137.5 * hues.size);
+  element.style.setProperty('--hue', String(hues.get(author)));
 }
 
 /** @param {Line[]} lines */

@@ -1,0 +1,80 @@
+// Package bench times authortoken beside what one would otherwise write.
+package bench
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"strings"
+
+	"github.com/gorilla/securecookie"
+	"github.com/gorilla/sessions"
+)
+
+// handEnsure is the short version that a careful person writes. It knows nothing
+// of embeds, junk duplicates or the Forwarded header.
+func handEnsure(w http.ResponseWriter, r *http.Request) string {
+	if c, err := r.Cookie("token"); err == nil && handValid(c.Value) {
+		return c.Value
+	}
+	token := handMint()
+	http.SetCookie(w, &http.Cookie{
+		Name: "token", Value: token, Path: "/", MaxAge: 60 * 24 * 60 * 60, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+		Secure: r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https",
+	})
+	w.Header().Set("Cache-Control", "private")
+	return token
+}
+
+func handValid(s string) bool {
+	if !strings.HasPrefix(s, "t.") || len(s) == 2 || len(s) > 256 {
+		return false
+	}
+	for i := 2; i < len(s); i++ {
+		switch c := s[i]; {
+		case 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', '0' <= c && c <= '9', c == '-', c == '_', c == '=':
+		default:
+			return false
+		}
+	}
+	return true
+}
+
+func handMint() string {
+	const alphabet = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+	token := append(make([]byte, 0, 22), "t."...)
+	for len(token) < 22 {
+		var random [24]byte
+		rand.Read(random[:])
+		for _, b := range random {
+			if b < 248 && len(token) < 22 {
+				token = append(token, alphabet[b%62])
+			}
+		}
+	}
+	return string(token)
+}
+
+type handKey struct{}
+
+func handMiddleware(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Add("Vary", "Cookie")
+		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), handKey{}, handEnsure(w, r))))
+	})
+}
+
+// bareOpen is securecookie at its fastest: encrypted, with NopEncoder.
+func bareOpen(codec *securecookie.SecureCookie, r *http.Request) (token []byte) {
+	if c, err := r.Cookie("token"); err != nil || codec.Decode("token", c.Value, &token) != nil {
+		return nil
+	}
+	return token
+}
+
+// sessionOpen uses New, because Get would answer from its per-request cache.
+func sessionOpen(store *sessions.CookieStore, r *http.Request) string {
+	session, _ := store.New(r, "token")
+	token, _ := session.Values["t"].(string)
+	return token
+}

@@ -1,0 +1,20 @@
+package recipes
+
+import (
+	"io"
+	"net/http"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/authortoken/authortoken"
+)
+
+// Chi takes the middleware as it is.
+func Chi(tokens *authortoken.Manager, socket http.Handler) http.Handler {
+	router := chi.NewRouter()
+	router.With(tokens.Middleware).Get("/p/{pad}", func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.WriteString(w, page(r.Context()))
+	})
+	router.Handle("/socket/", socket)
+	return router
+}

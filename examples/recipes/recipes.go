@@ -1,0 +1,32 @@
+// Package recipes shows authortoken in the common routers and socket libraries,
+// one to a file. Each page and socket answers with the author's Hash.
+package recipes
+
+import (
+	"context"
+
+	"github.com/authortoken/authortoken"
+)
+
+// ClientReady is a socket's first message. Only old clients fill in Token.
+type ClientReady struct {
+	Token string `json:"token"`
+}
+
+// Reply answers a ClientReady.
+type Reply struct {
+	Author string `json:"author,omitempty"`
+	Error  string `json:"error,omitempty"`
+}
+
+func reply(token authortoken.Token, err error) Reply {
+	if err != nil {
+		return Reply{Error: err.Error()}
+	}
+	return Reply{Author: token.Hash()}
+}
+
+func page(ctx context.Context) string {
+	token, _ := authortoken.FromContext(ctx)
+	return token.Hash()
+}
