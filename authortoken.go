@@ -19,10 +19,11 @@
 package authortoken
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
-	"crypto/subtle"
+	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -32,6 +33,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+	"unique"
 )
 
 // Test for these with [errors.Is]. The errors returned add the cause and the
@@ -53,7 +55,7 @@ const (
 
 	mintedLen   = len("t.") + 20
 	maxTokenLen = 256
-	headLen     = 32
+	headLen     = 24
 	tokenForm   = `want "t." and padded base64url, 256 bytes at most`
 )
 
@@ -65,37 +67,58 @@ type Token struct {
 	// costs no allocation and none points into a request's buffers. It is XORed
 	// with mask because fmt calls no method on a Token in an unexported field,
 	// and dumps these fields instead. That stops accidents; it is not encryption.
-	head [headLen]byte
-	tail string
+	head words
+	// tail holds the rest of an unusually long token, as a pointer that compares
+	// by value. A string would make the Token too big to stay in registers.
+	tail unique.Handle[string]
 }
 
-var mask = func() (m [headLen]byte) {
-	rand.Read(m[:])
-	return m
+// words is headLen bytes. Unlike an array, it is passed in registers.
+type words struct{ a, b, c uint64 }
+
+// word returns the 8 bytes of b from index i, padded with zeros.
+func word(b []byte, i int) (w uint64) {
+	if len(b) >= i+8 {
+		return binary.LittleEndian.Uint64(b[i:])
+	}
+	for j := len(b) - 1; j >= i; j-- {
+		w = w<<8 | uint64(b[j])
+	}
+	return w
+}
+
+var mask = func() words {
+	b := make([]byte, headLen)
+	rand.Read(b)
+	return words{word(b, 0), word(b, 8), word(b, 16)}
 }()
 
-func makeToken(secret []byte) (t Token) {
-	n := copy(t.head[:], secret)
-	subtle.XORBytes(t.head[:], t.head[:], mask[:])
-	t.tail = string(secret[n:])
+func makeToken(b []byte) Token {
+	t := Token{head: words{word(b, 0) ^ mask.a, word(b, 8) ^ mask.b, word(b, 16) ^ mask.c}}
+	if len(b) > headLen {
+		t.tail = unique.Make(string(b[headLen:]))
+	}
 	return t
 }
 
 // NewToken returns a fresh token in Etherpad's form: "t." and 20 random
 // characters of 0-9A-Za-z, which is 119 bits.
 func NewToken() Token {
-	secret := append(make([]byte, 0, mintedLen), "t."...)
-	for len(secret) < mintedLen {
+	for {
 		var random [24]byte
 		rand.Read(random[:])
+		secret, n := [2 + len(random)]byte{'t', '.'}, 2
 		for _, b := range random {
-			// Dropping 62 and 63, not folding them in, avoids modulo bias.
-			if i := int(b & 63); i < len(base62) && len(secret) < mintedLen {
-				secret = append(secret, base62[i])
+			// Overwriting "-" and "_", not folding them in, avoids modulo bias.
+			secret[n] = base64URL[b&63]
+			if int(b&63) < len(base62) {
+				n++
 			}
 		}
+		if n >= mintedLen {
+			return makeToken(secret[:mintedLen])
+		}
 	}
-	return makeToken(secret)
 }
 
 // ParseToken returns the Token whose secret is s: "t." and a non-empty,
@@ -127,22 +150,19 @@ var isBase64Char = func() (set [256]bool) {
 // isBase64URL reports whether b is non-empty, padded base64url whose unused
 // bits are zero. Even a strict encoding/base64 would let newlines through.
 func isBase64URL(b []byte) bool {
-	n := len(b)
-	if n == 0 || n%4 != 0 {
-		return false
+	is := &isBase64Char
+	for len(b) > 4 && is[b[0]] && is[b[1]] && is[b[2]] && is[b[3]] {
+		b = b[4:]
 	}
 	switch {
-	case string(b[n-2:]) == "==" && strings.IndexByte("AQgw", b[n-3]) >= 0:
-		n -= 2
-	case b[n-1] == '=' && strings.IndexByte("AEIMQUYcgkosw048", b[n-2]) >= 0:
-		n--
+	case len(b) != 4 || !is[b[0]] || !is[b[1]]:
+		return false
+	case b[3] != '=':
+		return is[b[2]] && is[b[3]]
+	case b[2] != '=':
+		return strings.IndexByte("AEIMQUYcgkosw048", b[2]) >= 0
 	}
-	for _, c := range b[:n] {
-		if !isBase64Char[c] {
-			return false
-		}
-	}
-	return true
+	return strings.IndexByte("AQgw", b[1]) >= 0
 }
 
 // Secret returns the raw value, "t.…", or "" for the zero Token. Whoever holds
@@ -155,12 +175,13 @@ func (t Token) appendSecret(b []byte) []byte {
 	if t.IsZero() {
 		return b
 	}
-	subtle.XORBytes(t.head[:], t.head[:], mask[:])
-	n := headLen
-	for t.head[n-1] == 0 {
-		n--
+	b = binary.LittleEndian.AppendUint64(b, t.head.a^mask.a)
+	b = binary.LittleEndian.AppendUint64(b, t.head.b^mask.b)
+	b = binary.LittleEndian.AppendUint64(b, t.head.c^mask.c)
+	if t.tail != (unique.Handle[string]{}) {
+		return append(b, t.tail.Value()...)
 	}
-	return append(append(b, t.head[:n]...), t.tail...)
+	return bytes.TrimRight(b, "\x00")
 }
 
 // Hash returns the hex SHA-256 of the secret, or "" for the zero Token. It is
@@ -174,7 +195,7 @@ func (t Token) Hash() string {
 }
 
 // IsZero reports whether t is the zero Token.
-func (t Token) IsZero() bool { return t.head == [headLen]byte{} }
+func (t Token) IsZero() bool { return t.head == words{} }
 
 // String returns a fingerprint that is safe to log: "token:" and the first 16
 // digits of [Token.Hash], or "token:none". It differs for each token, so that

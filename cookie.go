@@ -42,23 +42,36 @@ func (m *Manager) candidates(r *http.Request, name string) iter.Seq[string] {
 		tries := 0
 		for _, line := range r.Header["Cookie"] {
 			for line != "" {
-				pair := line
-				if i := strings.IndexByte(line, ';'); i >= 0 {
-					pair, line = line[:i], line[i+1:]
-				} else {
-					line = ""
+				var value string
+				if value, line = nextValue(line, name); value == "" {
+					continue
 				}
-				if pair = trim(pair); pair == "" || pair[0] != name[0] {
-					continue // the usual neighbour, dismissed without a call
-				}
-				if value, _ := cutValue(pair, name); value != "" {
-					if tries++; !yield(value) || tries == maxSealedTries && len(m.keys) > 0 {
-						return
-					}
+				if tries++; !yield(value) || tries == maxSealedTries && len(m.keys) > 0 {
+					return
 				}
 			}
 		}
 	}
+}
+
+// nextValue returns the value of the first cookie called name in line, without
+// quotes, and the cookies after it.
+func nextValue(line, name string) (value, rest string) {
+	for line != "" {
+		pair := line
+		if i := strings.IndexByte(line, ';'); i >= 0 {
+			pair, line = line[:i], line[i+1:]
+		} else {
+			line = ""
+		}
+		// The first letter dismisses most neighbours without a call.
+		if pair = trimLeft(pair); pair != "" && pair[0] == name[0] {
+			if value, ok := cutValue(pair, name); ok {
+				return value, line
+			}
+		}
+	}
+	return "", ""
 }
 
 // cutValue returns the value of pair, without quotes, if pair is name=value.
@@ -66,7 +79,7 @@ func cutValue(pair, name string) (value string, ok bool) {
 	if value, ok = strings.CutPrefix(pair, name); !ok {
 		return "", false
 	}
-	if value, ok = strings.CutPrefix(trim(value), "="); !ok {
+	if value, ok = strings.CutPrefix(trimLeft(value), "="); !ok {
 		return "", false
 	}
 	return unquote(trim(value)), true
@@ -74,11 +87,15 @@ func cutValue(pair, name string) (value string, ok bool) {
 
 // trim removes HTTP's optional whitespace.
 func trim(s string) string {
-	for s != "" && (s[0] == ' ' || s[0] == '\t') {
-		s = s[1:]
-	}
 	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
 		s = s[:len(s)-1]
+	}
+	return trimLeft(s)
+}
+
+func trimLeft(s string) string {
+	for s != "" && (s[0] == ' ' || s[0] == '\t') {
+		s = s[1:]
 	}
 	return s
 }
@@ -96,10 +113,12 @@ func (m *Manager) decode(name, value string) (t Token, stale bool) {
 		return Token{}, false
 	}
 	b := []byte(value)
-	if strings.IndexByte(value, '%') >= 0 {
-		b = appendUnescaped(make([]byte, 0, maxValueLen), b) // Express writes "=" as "%3D"
+	t, ok := parseToken(b)
+	if !ok && strings.Contains(value, "%") { // Express writes "=" as "%3D"
+		b = appendUnescaped(make([]byte, 0, maxValueLen), b)
+		t, ok = parseToken(b)
 	}
-	if t, ok := parseToken(b); ok && m.plain {
+	if ok && m.plain {
 		return t, len(m.keys) > 0
 	}
 	return m.keys.open(name, b)
@@ -217,61 +236,35 @@ func (p place) flags() string {
 	return secureLax
 }
 
-// encode returns the cookie's value for t.
-func (m *Manager) encode(t Token) (string, error) {
-	if len(m.keys) > 0 {
-		return m.keys.seal(m.names[0], t)
-	}
-	return t.Secret(), nil
-}
-
-// store adds the one cookie that belongs in p.
-func (m *Manager) store(h http.Header, p place, t Token) error {
-	value, err := m.encode(t)
-	if err != nil {
-		return err
-	}
-	m.put(h, value, p.flags())
-	makePrivate(h)
-	return nil
-}
-
 // refresh stores again the token t that the request carried. If the request
 // shows a second copy of the cookie, refresh deals with that too.
 func (m *Manager) refresh(h http.Header, r *http.Request, p place, t Token) error {
-	if all, same := m.copies(r, m.names[0], t); p.https && all > 1 {
-		switch {
-		case !p.framed && !p.fetched:
-			// Browsers order cookies by age, so a rewritten cookie could fall
-			// behind a stray partitioned one.
-			m.drop(h, m.names[0], partitioned)
-		case p.framed && same > 1:
-			// A frame must not write the unpartitioned cookie blindly: it may be
-			// the visitor's own, withheld. Two equal copies prove that it is t.
-			value, err := m.encode(t)
-			if err != nil {
-				return err
-			}
-			if p.crossSite {
-				m.put(h, value, exposed)
-			} else {
-				m.put(h, value, secureLax)
-			}
-		}
+	var twin string
+	switch all, same := m.copies(r, m.names[0], t); {
+	case !p.https || p.fetched || all < 2:
+	case !p.framed:
+		// Browsers order cookies by age, so a rewritten cookie could fall behind
+		// a stray partitioned one.
+		m.drop(h, m.names[0], partitioned)
+	case same < 2:
+		// A frame must not write the unpartitioned cookie blindly: it may be the
+		// visitor's own, withheld. Only two equal copies prove that it holds t.
+	case p.crossSite:
+		twin = exposed
+	default:
+		twin = secureLax
 	}
-	return m.store(h, p, t)
+	if twin != "" {
+		return m.store(h, t, twin, p.flags())
+	}
+	return m.store(h, t, p.flags())
 }
 
 // replace makes the browser hold t, or nothing if t is zero, in place of every
 // copy that this request could carry and of whatever the response set so far.
 func (m *Manager) replace(h http.Header, r *http.Request, p place, t Token) error {
-	var value string
 	var live []string
 	if !t.IsZero() {
-		var err error
-		if value, err = m.encode(t); err != nil {
-			return err
-		}
 		live = []string{p.flags()}
 		if p.https && p.fetched {
 			live = append(live, partitioned) // the only one that an embed accepts
@@ -300,11 +293,7 @@ func (m *Manager) replace(h http.Header, r *http.Request, p place, t Token) erro
 			}
 		}
 	}
-	for _, flags := range live {
-		m.put(h, value, flags)
-	}
-	makePrivate(h)
-	return nil
+	return m.store(h, t, live...)
 }
 
 // copies counts the request's cookies called name, and those of them that hold t.
@@ -318,8 +307,23 @@ func (m *Manager) copies(r *http.Request, name string, t Token) (all, same int) 
 	return all, same
 }
 
-func (m *Manager) put(h http.Header, value, flags string) {
-	h["Set-Cookie"] = append(h["Set-Cookie"], m.names[0]+"="+value+m.live+flags)
+// store sets a cookie that holds t for each of variants, and makes the response
+// private.
+func (m *Manager) store(h http.Header, t Token, variants ...string) error {
+	value := t.appendSecret(make([]byte, 0, headLen))
+	if len(m.keys) > 0 && !t.IsZero() {
+		var err error
+		if value, err = m.keys.seal(m.names[0], t); err != nil {
+			return err
+		}
+	}
+	lines := h["Set-Cookie"]
+	makePrivate(h)
+	for _, flags := range variants {
+		lines = append(lines, m.names[0]+"="+string(value)+m.live+flags)
+	}
+	h["Set-Cookie"] = lines
+	return nil
 }
 
 func (m *Manager) drop(h http.Header, name, flags string) {

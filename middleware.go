@@ -54,7 +54,7 @@ func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) 
 		err = m.replace(h, r, p, t)
 	default:
 		t = NewToken()
-		err = m.store(h, p, t)
+		err = m.store(h, t, p.flags())
 	}
 	if err != nil {
 		return Token{}, err

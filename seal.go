@@ -36,13 +36,13 @@ func newCodec(key []byte, maxAgeSeconds int) (*securecookie.SecureCookie, error)
 // A keyring seals with its first codec and opens with any.
 type keyring []*securecookie.SecureCookie
 
-func (k keyring) seal(name string, t Token) (string, error) {
+func (k keyring) seal(name string, t Token) ([]byte, error) {
 	// Encode encrypts in place, so the slice must be a fresh one.
 	value, err := k[0].Encode(name, t.appendSecret([]byte{sealVersion}))
 	if err != nil {
-		return "", fmt.Errorf("authortoken: cannot seal the cookie: %w", err)
+		return nil, fmt.Errorf("authortoken: cannot seal the cookie: %w", err)
 	}
-	return value, nil
+	return []byte(value), nil
 }
 
 // open returns the token in a sealed value, or the zero Token, and whether it

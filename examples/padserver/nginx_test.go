@@ -27,7 +27,9 @@ import (
 func nginx(t *testing.T, extra string) (string, *http.Client) {
 	t.Helper()
 	binary, dir := need.Program(t, "nginx", "/usr/sbin/nginx"), t.TempDir()
-	save := func(name string, data []byte) { require.NoError(t, os.WriteFile(filepath.Join(dir, name), data, 0o600)) }
+	save := func(name string, data []byte) {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), data, 0o600))
+	}
 
 	donor := httptest.NewTLSServer(nil) // of a certificate
 	t.Cleanup(donor.Close)
