@@ -55,11 +55,11 @@ func TestPageAllocations(t *testing.T) {
 	assert.LessOrEqual(t, allocs(t, func() {
 		clear(w.Header())
 		_, _ = authortoken.Ensure(w, first)
-	}), 4.0)
+	}), 2.0)
 
 	page := authortoken.Middleware(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 	assert.LessOrEqual(t, allocs(t, func() {
 		clear(w.Header())
 		page.ServeHTTP(w, again)
-	}), 4.0)
+	}), 3.0)
 }

@@ -57,17 +57,19 @@ func (m *Manager) candidates(r *http.Request, name string) iter.Seq[string] {
 // nextValue returns the value of the first cookie called name in line, without
 // quotes, and the cookies after it.
 func nextValue(line, name string) (value, rest string) {
-	for line != "" {
-		pair := line
-		if i := strings.IndexByte(line, ';'); i >= 0 {
-			pair, line = line[:i], line[i+1:]
-		} else {
-			line = ""
+	for start := 0; start < len(line); start++ {
+		first := line[start]
+		if first == ' ' || first == '\t' {
+			continue
 		}
-		// The first letter dismisses most neighbours without a call.
-		if pair = trimLeft(pair); pair != "" && pair[0] == name[0] {
+		pair := line[start:]
+		if i := strings.IndexByte(pair, ';'); i >= 0 {
+			pair = pair[:i]
+		}
+		start += len(pair)
+		if first == name[0] { // dismisses most neighbours without a call
 			if value, ok := cutValue(pair, name); ok {
-				return value, line
+				return value, line[start:]
 			}
 		}
 	}
@@ -76,13 +78,13 @@ func nextValue(line, name string) (value, rest string) {
 
 // cutValue returns the value of pair, without quotes, if pair is name=value.
 func cutValue(pair, name string) (value string, ok bool) {
-	if value, ok = strings.CutPrefix(pair, name); !ok {
+	if !strings.HasPrefix(pair, name) {
 		return "", false
 	}
-	if value, ok = strings.CutPrefix(trimLeft(value), "="); !ok {
+	if value = trimLeft(pair[len(name):]); value == "" || value[0] != '=' {
 		return "", false
 	}
-	return unquote(trim(value)), true
+	return unquote(trim(value[1:])), true
 }
 
 // trim removes HTTP's optional whitespace.
@@ -157,14 +159,14 @@ func (m *Manager) whyNoCookie(r *http.Request) error {
 // pending returns what the response already does to the cookie: it sets t, or
 // deletes the cookie, or neither.
 func (m *Manager) pending(h http.Header) (t Token, deleted bool) {
-	for _, line := range slices.Backward(h["Set-Cookie"]) {
+	for _, line := range h["Set-Cookie"] {
 		pair, _, _ := strings.Cut(line, ";")
 		if value, ok := cutValue(pair, m.names[0]); ok {
 			t, _ = m.decode(m.names[0], value)
-			return t, value == ""
+			deleted = value == ""
 		}
 	}
-	return Token{}, false
+	return t, deleted
 }
 
 // The attributes that vary with the request. A browser keeps a partitioned
@@ -317,12 +319,12 @@ func (m *Manager) store(h http.Header, t Token, variants ...string) error {
 			return err
 		}
 	}
-	lines := h["Set-Cookie"]
-	makePrivate(h)
+	lines := append(make([]string, 0, 2), private(h)) // one allocation for both headers
+	lines = append(lines, h["Set-Cookie"]...)
 	for _, flags := range variants {
 		lines = append(lines, m.names[0]+"="+string(value)+m.live+flags)
 	}
-	h["Set-Cookie"] = lines
+	h["Cache-Control"], h["Set-Cookie"] = lines[:1:1], lines[1:]
 	return nil
 }
 
@@ -330,9 +332,10 @@ func (m *Manager) drop(h http.Header, name, flags string) {
 	h["Set-Cookie"] = append(h["Set-Cookie"], name+"="+m.dead+flags)
 }
 
-// makePrivate keeps the response out of shared caches, which would hand one
-// visitor's token to the next. Directives that only restrict caching stay.
-func makePrivate(h http.Header) {
+// private returns a Cache-Control value that keeps the response out of shared
+// caches, which would hand one visitor's token to the next. Directives that only
+// restrict caching stay.
+func private(h http.Header) string {
 	value := "private"
 	if old := h["Cache-Control"]; old != nil {
 		for _, keep := range []string{"no-store", "no-cache", "no-transform", "max-age=0", "must-revalidate"} {
@@ -341,5 +344,5 @@ func makePrivate(h http.Header) {
 			}
 		}
 	}
-	h["Cache-Control"] = []string{value}
+	return value
 }

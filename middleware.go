@@ -71,16 +71,21 @@ type contextKey struct{}
 // Wrap the routes that serve pad pages, not static assets.
 func (m *Manager) Middleware(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var visit struct { // one allocation for both
+			token Token
+			vary  [1]string
+		}
 		h := w.Header()
 		if vary := h["Vary"]; !hasItem(vary, "Cookie") {
-			h["Vary"] = append(vary, "Cookie")
+			h["Vary"] = append(append(visit.vary[:0], vary...), "Cookie")
 		}
-		if t, err := m.Ensure(w, r); err == nil {
-			r = r.WithContext(context.WithValue(r.Context(), contextKey{}, t))
+		var err error
+		if visit.token, err = m.Ensure(w, r); err == nil {
+			r = r.WithContext(context.WithValue(r.Context(), contextKey{}, &visit.token))
 		} else {
 			// A cache would serve this page, which sets no cookie, to every new
 			// visitor.
-			makePrivate(h)
+			h.Set("Cache-Control", private(h))
 		}
 		next.ServeHTTP(w, r)
 	})
@@ -90,11 +95,12 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 // there is none. A later Set or Clear does not change it. For a socket, use
 // [Resolve], which checks the origin.
 func FromContext(ctx context.Context) (Token, bool) {
-	if ctx == nil {
-		return Token{}, false
+	if ctx != nil {
+		if t, ok := ctx.Value(contextKey{}).(*Token); ok {
+			return *t, true
+		}
 	}
-	t, ok := ctx.Value(contextKey{}).(Token)
-	return t, ok
+	return Token{}, false
 }
 
 // FromRequest returns the token in the request's cookie and never mints one: use

@@ -17,8 +17,9 @@ import (
 const secret = "t.abcdefghij1234567890"
 
 // With ours, these make five cookies and 300 bytes.
-var neighbours = "_ga=GA1.1.1234567890.1700000000; language=en-gb; express_sid=s%3A" + strings.Repeat("k", 80) +
-	"; prefs=" + strings.Repeat("p", 117) + "; "
+const neighbours = "_ga=GA1.1.1234567890.1700000000.17000000; language=en-gb; " +
+	"express_sid=s%3AY562W4YkT8FQ4SEqTjP2zr_s1gY-o1Il.fQEDeN3-fRA9pgek5A2lXXGwAnPWoyX1YCtV0zSV7DW; " +
+	"prefsHttp=%7B%22showLineNumbers%22%3Atrue%2C%22padFontFamily%22%3A%22monospace%22%2C%22chatAlwaysVisible%22%3Afalse%7D; "
 
 // visit is a page load with a browser's headers.
 func visit(cookie string) *http.Request {
@@ -137,7 +138,7 @@ func BenchmarkSealed(b *testing.B) {
 }
 
 func BenchmarkHeaderSize(b *testing.B) {
-	for _, size := range []int{3000, 1_000_000} {
+	for _, size := range []int{300, 3000, 1_000_000} {
 		r := visit(strings.Repeat(neighbours, size/len(neighbours)) + "token=" + secret)
 		run(b, fmt.Sprint(size), ensures(manager(b), r))
 	}
