@@ -1,0 +1,100 @@
+package authortoken_test
+
+import (
+	"errors"
+	"fmt"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"time"
+
+	"github.com/authortoken/authortoken"
+)
+
+func ExampleMiddleware() {
+	page := authortoken.Middleware(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		_, ok := authortoken.FromContext(r.Context())
+		fmt.Println("has a token:", ok)
+	}))
+
+	w := httptest.NewRecorder()
+	page.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "https://pad.example/p/notes", nil))
+	cookie := w.Result().Cookies()[0]
+	fmt.Println(cookie.Name, "HttpOnly:", cookie.HttpOnly, "Secure:", cookie.Secure)
+	// Output:
+	// has a token: true
+	// token HttpOnly: true Secure: true
+}
+
+func ExampleEnsure() {
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/p/notes", nil)
+	first, _ := authortoken.Ensure(w, r)
+	second, _ := authortoken.Ensure(w, r)
+	fmt.Println(first == second, len(w.Result().Cookies()))
+	// Output: true 1
+}
+
+func ExampleResolve() {
+	handshake := httptest.NewRequest(http.MethodGet, "https://pad.example/socket", nil)
+	handshake.Header.Set("Cookie", "token=t.abcdefghij1234567890")
+
+	for _, origin := range []string{"https://pad.example", "https://other.example"} {
+		handshake.Header.Set("Origin", origin)
+		var conn authortoken.ConnState // one for each socket
+		token, err := authortoken.Resolve(handshake, "", &conn)
+		fmt.Println(token, errors.Is(err, authortoken.ErrCrossOrigin))
+	}
+	// Output:
+	// token:d3f2616ee43537e8 false
+	// token:none true
+}
+
+func ExampleNew() {
+	tokens, err := authortoken.New(authortoken.Config{Prefix: "__Host-", MaxAge: 24 * time.Hour, Renew: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/p/notes", nil)
+	r.Header.Set("Cookie", "__Host-token=t.abcd")
+	tokens.Middleware(http.NotFoundHandler()).ServeHTTP(w, r)
+	fmt.Println(w.Header().Get("Set-Cookie"))
+	// Output: __Host-token=t.abcd; Path=/; Max-Age=86400; HttpOnly; Secure; SameSite=Lax
+}
+
+// Rotation gives an author a new token, and moves their record to it.
+func ExampleSet() {
+	r := httptest.NewRequest(http.MethodPost, "/rotate", nil)
+	r.Header.Set("Cookie", "token=t.abcd")
+	old, err := authortoken.FromRequest(r)
+	if err != nil {
+		log.Fatal(err)
+	}
+	authors := map[string]string{old.Hash(): "a.1"}
+
+	fresh := authortoken.NewToken()
+	if err := authortoken.Set(httptest.NewRecorder(), r, fresh); err != nil {
+		log.Fatal(err)
+	}
+	authors[fresh.Hash()] = authors[old.Hash()] // delete the old key once the new one has been seen
+	fmt.Println(authors[fresh.Hash()])
+	// Output: a.1
+}
+
+func ExampleClear() {
+	w := httptest.NewRecorder()
+	authortoken.Clear(w, httptest.NewRequest(http.MethodPost, "/forget", nil))
+	fmt.Println(w.Header().Get("Set-Cookie"))
+	// Output: token=; Path=/; Max-Age=0; HttpOnly; SameSite=Lax
+}
+
+func ExampleToken() {
+	token, err := authortoken.ParseToken("t.abcdefghij1234567890")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println("log:  ", token)
+	fmt.Println("store:", token.Hash())
+	// Output:
+	// log:   token:d3f2616ee43537e8
+	// store: d3f2616ee43537e838606ae4ce3e82bc92b70e987e1334fbbc00af401e83908e
+}
