@@ -26,7 +26,7 @@ func TestParseToken(t *testing.T) {
 		tok := token(t, s)
 		assert.Equal(t, s, tok.Secret())
 		assert.False(t, tok.IsZero())
-		assert.True(t, tok == token(t, s), "tokens are comparable")
+		assert.True(t, map[authortoken.Token]bool{tok: true}[token(t, s)], "equal secrets make one map key")
 	}
 
 	for _, s := range []string{
@@ -42,7 +42,7 @@ func TestParseToken(t *testing.T) {
 func TestLongTokensDifferByTheirEnds(t *testing.T) {
 	start := "t." + strings.Repeat("a", 96)
 	a, b := token(t, start+"aaaa"), token(t, start+"aaab")
-	assert.False(t, a == b)
+	assert.Len(t, map[authortoken.Token]bool{a: true, b: true}, 2)
 	assert.NotEqual(t, a.String(), b.String())
 }
 
@@ -110,7 +110,7 @@ func TestTokenPrintsAsItsFingerprint(t *testing.T) {
 	j, err := json.Marshal(map[authortoken.Token]authortoken.Token{tok: tok})
 	require.NoError(t, err)
 	assert.JSONEq(t, fmt.Sprintf(`{%q: %[1]q}`, tok.String()), string(j))
-	require.Error(t, json.Unmarshal([]byte(`"`+tok.String()+`"`), &tok), "a fingerprint must not load as an identity")
+	require.Error(t, json.Unmarshal(j, new(map[string]authortoken.Token)), "a fingerprint must not load as an identity")
 
 	var log bytes.Buffer
 	slog.New(slog.NewTextHandler(&log, nil)).Info("", "t", tok)

@@ -83,7 +83,8 @@ func TestBrowsersBehindNginx(t *testing.T) {
 			assert.Equal(t, first, author(t, tab.Open(base)))
 
 			embed := withHTML(serve(t, "https", browser.OtherHost, echo), frame, base+"/p/x")
-			assert.Equal(t, author(t, tab.Open(embed)), author(t, tab.Open(embed)))
+			embedded := author(t, tab.Open(embed))
+			assert.Equal(t, embedded, author(t, tab.Open(embed)))
 		})
 	}
 }

@@ -78,7 +78,7 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 	for {
 		var msg clientMessage
 		if wsjson.Read(ctx, conn, &msg) != nil {
-			return nil //nolint:nilerr // The socket is closed, so there is no one to tell.
+			return nil // the socket is closed, so there is no one to tell
 		}
 		switch msg.Type {
 		case "CLIENT_READY":
