@@ -37,6 +37,7 @@ var journeys = map[string]func(*testing.T, journey){
 	"renew hides a script's cookie":    renewHidesScriptCookie,
 	"set and clear":                    setAndClear,
 	"set and clear in an embed":        setAndClearSpareOwn,
+	"clear a cookie from Etherpad":     clearEtherpadsCookie,
 	"continue on another device":       anotherDevice,
 	"lines are live, and stay as text": liveLines,
 }

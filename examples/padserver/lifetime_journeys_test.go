@@ -68,8 +68,7 @@ func setAndClear(t *testing.T, j journey) {
 						for _, flags := range []string{"SameSite=None", "SameSite=None; Partitioned"} {
 							tok := authortoken.NewToken()
 							old = append(old, authorID(tok))
-							cookie := name + "=" + tok.Secret() + "; Path=/; HttpOnly; Secure; " + flags
-							j.tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s').then(() => {})`, url.QueryEscape(cookie)))
+							plant(j.tab, name+"="+tok.Secret(), flags)
 						}
 					}
 				}
@@ -81,6 +80,22 @@ func setAndClear(t *testing.T, j journey) {
 			}
 		}
 	}
+}
+
+// Etherpad gives an embed an unpartitioned cookie, which only Renew lets Clear see.
+func clearEtherpadsCookie(t *testing.T, j journey) {
+	s := httpsSites(t, authortoken.Config{Renew: true})
+	plant(j.tab.Open(s.framed(s.pad+"/echo")), "token="+secretA, "SameSite=None")
+	old := author(t, j.tab.Open(s.embed()))
+	if j.policy == browser.Allowed {
+		require.Equal(t, authorID(token(t, secretA)), old)
+	}
+	assert.NotEqual(t, old, author(t, j.tab.Follow("#forget")))
+}
+
+// plant has the server set a cookie for the current page.
+func plant(tab browser.Tab, pair, flags string) {
+	tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s').then(() => {})`, url.QueryEscape(pair+"; Path=/; HttpOnly; Secure; "+flags)))
 }
 
 func setAndClearSpareOwn(t *testing.T, j journey) {
