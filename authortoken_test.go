@@ -203,6 +203,9 @@ func TestNewCopiesTheConfig(t *testing.T) {
 func TestMisuseIsAnError(t *testing.T) {
 	w, a := httptest.NewRecorder(), token(t, secretA)
 	for _, m := range []*authortoken.Manager{nil, {}} {
+		log := defaultLog(t)
+		m.Middleware(echoHash).ServeHTTP(httptest.NewRecorder(), get())
+		assert.Contains(t, log.String(), "New")
 		_, err := m.Ensure(w, get())
 		require.ErrorContains(t, err, "New")
 		_, err = m.FromRequest(get())

@@ -238,26 +238,35 @@ func (p place) flags() string {
 	return secureLax
 }
 
-// refresh stores again the token t that the request carried. If the request
-// shows a second copy of the cookie, refresh deals with that too.
-func (m *Manager) refresh(h http.Header, r *http.Request, p place, t Token) error {
-	var twin string
-	switch all, same := m.copies(r, m.names[0], t); {
-	case !p.https || p.fetched || all < 2:
-	case !p.framed:
-		// Browsers order cookies by age, so a rewritten cookie could fall behind
-		// a stray partitioned one.
-		m.drop(h, m.names[0], partitioned)
-	case same < 2:
-		// A frame must not write the unpartitioned cookie blindly: it may be the
-		// visitor's own, withheld. Only two equal copies prove that it holds t.
-	case p.crossSite:
-		twin = exposed
-	default:
-		twin = secureLax
+// secondCopy reports whether the request carries a second valid cookie called
+// name, and whether it repeats the first one's token. One copy could be the
+// partitioned one, with the visitor's own cookie withheld; only a second shows
+// that the unpartitioned cookie came too, and so may be changed from a frame.
+func (m *Manager) secondCopy(r *http.Request, name string) (found, same bool) {
+	var first Token
+	for value := range m.candidates(r, name) {
+		if t, _ := m.decode(name, value); first.IsZero() {
+			first = t
+		} else if !t.IsZero() {
+			return true, t == first
+		}
 	}
-	if twin != "" {
-		return m.store(h, t, twin, p.flags())
+	return false, false
+}
+
+// refresh stores again the token t that the request carried.
+func (m *Manager) refresh(h http.Header, r *http.Request, p place, t Token) error {
+	if p.https && !p.fetched {
+		switch found, same := m.secondCopy(r, m.names[0]); {
+		case found && !p.framed:
+			// Browsers order cookies by age, so the rewritten cookie could fall
+			// behind a stray partitioned one.
+			m.drop(h, m.names[0], partitioned)
+		case same && p.crossSite:
+			return m.store(h, t, exposed, partitioned)
+		case same:
+			return m.store(h, t, secureLax, partitioned)
+		}
 	}
 	return m.store(h, t, p.flags())
 }
@@ -265,6 +274,10 @@ func (m *Manager) refresh(h http.Header, r *http.Request, p place, t Token) erro
 // replace makes the browser hold t, or nothing if t is zero, in place of every
 // copy that this request could carry and of whatever the response set so far.
 func (m *Manager) replace(h http.Header, r *http.Request, p place, t Token) error {
+	h["Set-Cookie"] = slices.DeleteFunc(slices.Clone(h["Set-Cookie"]), func(line string) bool {
+		name, _, _ := strings.Cut(line, "=")
+		return slices.Contains(m.names, name)
+	})
 	var live []string
 	if !t.IsZero() {
 		live = []string{p.flags()}
@@ -273,40 +286,24 @@ func (m *Manager) replace(h http.Header, r *http.Request, p place, t Token) erro
 		}
 	}
 
-	h["Set-Cookie"] = slices.DeleteFunc(slices.Clone(h["Set-Cookie"]), func(line string) bool {
-		name, _, _ := strings.Cut(line, "=")
-		return slices.Contains(m.names, name)
-	})
 	// Deletions go first: a browser without partitioning sees a single cookie.
-	for i, name := range m.names {
-		dead := []string{lax}
-		if p.https {
-			// Deleting as Lax does nothing in another site's frame, which spares
-			// the visitor's own cookie. Only a copy beyond the partitioned one
-			// that this Manager writes shows an exposed cookie, which must go.
-			dead = []string{secureLax, partitioned}
-			if n, _ := m.copies(r, name, t); (p.framed || p.fetched) && (n > 1 || n == 1 && i > 0) {
-				dead[0] = exposed
-			}
+	// Deleting as Lax does nothing in another site's frame, which spares the
+	// visitor's own cookie.
+	dead := []string{lax}
+	if p.https {
+		dead = []string{secureLax, partitioned}
+	}
+	for _, name := range m.names {
+		if found, _ := m.secondCopy(r, name); found && p.https && (p.framed || p.fetched) {
+			dead[0] = exposed // for the unprefixed name too, which this cookie hides
 		}
 		for _, flags := range dead {
-			if i > 0 || !slices.Contains(live, flags) {
+			if name != m.names[0] || !slices.Contains(live, flags) {
 				m.drop(h, name, flags)
 			}
 		}
 	}
 	return m.store(h, t, live...)
-}
-
-// copies counts the request's cookies called name, and those of them that hold t.
-func (m *Manager) copies(r *http.Request, name string, t Token) (all, same int) {
-	for value := range m.candidates(r, name) {
-		all++
-		if got, _ := m.decode(name, value); got == t {
-			same++
-		}
-	}
-	return all, same
 }
 
 // store sets a cookie that holds t for each of variants, and makes the response

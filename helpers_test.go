@@ -56,6 +56,15 @@ func logged(t *testing.T, c authortoken.Config) (*authortoken.Manager, *bytes.Bu
 	return manager(t, c), &log
 }
 
+// defaultLog captures slog's default logger until the test ends.
+func defaultLog(t *testing.T) *bytes.Buffer {
+	t.Helper()
+	old, log := slog.Default(), new(bytes.Buffer)
+	t.Cleanup(func() { slog.SetDefault(old) })
+	slog.SetDefault(slog.New(slog.NewTextHandler(log, nil)))
+	return log
+}
+
 func token(t *testing.T, secret string) authortoken.Token {
 	t.Helper()
 	tok, err := authortoken.ParseToken(secret)

@@ -90,7 +90,7 @@ func TestSetAndClearReachEveryCopy(t *testing.T) {
 			[]string{gone + secureLax, gone + partitioned},
 		},
 		"embed": {
-			get(cookieA, iframe, sameOrigin),
+			get("Cookie: token=another-apps", cookieA, "Cookie: token=junk", iframe, sameOrigin),
 			[]string{gone + secureLax, b + partitioned},
 			[]string{gone + secureLax, gone + partitioned},
 		},
@@ -116,8 +116,15 @@ func TestSetAndClearReachEveryCopy(t *testing.T) {
 	m, w := manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true}), httptest.NewRecorder()
 	require.NoError(t, m.Set(w, get(cookieA), token(t, secretB)))
 	assert.Equal(t, []string{"ep_" + gone + partitioned, gone + secureLax, gone + partitioned, "ep_" + b + secureLax}, w.Header()["Set-Cookie"])
-	m.Clear(w, get(cookieA, iframe))
-	assert.Equal(t, []string{"ep_" + gone + secureLax, "ep_" + gone + partitioned, gone + exposed, gone + partitioned}, w.Header()["Set-Cookie"])
+	const prefixed = "Cookie: ep_token=" + secretA
+	for r, own := range map[*http.Request][2]string{
+		get(iframe, prefixed, cookieA):           {secureLax, secureLax}, // both may be partitioned
+		get(iframe, prefixed, cookieA, cookieA):  {secureLax, exposed},
+		get(iframe, prefixed, prefixed, cookieA): {exposed, exposed},
+	} {
+		m.Clear(w, r)
+		assert.Equal(t, []string{"ep_" + gone + own[0], "ep_" + gone + partitioned, gone + own[1], gone + partitioned}, w.Header()["Set-Cookie"])
+	}
 }
 
 func TestSetAndClearRefuse(t *testing.T) {

@@ -68,8 +68,13 @@ type contextKey struct{}
 // request's context if there is one, and always calls next. It does not wrap the
 // ResponseWriter, so hijacking and flushing keep working.
 //
-// Wrap the routes that serve pad pages, not static assets.
+// Wrap the routes that serve pad pages, not static assets. The handler must leave
+// Cache-Control and Set-Cookie in place: [http.ServeFile] and its kin delete the
+// first when they fail, and [http.TimeoutHandler] can overwrite both.
 func (m *Manager) Middleware(next http.Handler) http.Handler {
+	if err := m.canRead(&http.Request{}); err != nil {
+		m.log().Error("authortoken: the middleware will set no cookie", "error", err)
+	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var visit struct { // one allocation for both
 			token Token

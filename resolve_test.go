@@ -2,7 +2,6 @@ package authortoken_test
 
 import (
 	"bytes"
-	"log/slog"
 	"net/http"
 	"strings"
 	"sync"
@@ -136,12 +135,10 @@ func TestOneWarningForEachSocket(t *testing.T) {
 }
 
 func TestDefaultLoggerIsLookedUpWhenUsed(t *testing.T) {
-	defer slog.SetDefault(slog.Default())
-	var log bytes.Buffer
-	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
+	log := defaultLog(t)
 	_, err := authortoken.Resolve(get(), secretA, new(authortoken.ConnState))
 	require.NoError(t, err)
-	assert.Equal(t, 1, warnings(&log))
+	assert.Equal(t, 1, warnings(log))
 }
 
 func TestConnStateKeepsItsFirstToken(t *testing.T) {

@@ -15,6 +15,7 @@ import (
 const (
 	maxMessageBytes = 4096
 	socketTimeout   = 10 * time.Second
+	pingInterval    = 30 * time.Second
 )
 
 type clientMessage struct {
@@ -49,7 +50,7 @@ func (s *server) socket(w http.ResponseWriter, r *http.Request) {
 	conn.SetReadLimit(maxMessageBytes)
 
 	if err := s.converse(r, conn); err != nil {
-		send(r.Context(), conn, serverMessage{"REFUSED", serverData{Reason: err.Error()}})
+		send(conn, serverMessage{"REFUSED", serverData{Reason: err.Error()}})
 		_ = conn.Close(websocket.StatusPolicyViolation, "refused")
 	}
 }
@@ -64,16 +65,7 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 	var state authortoken.ConnState
 	me := &member{outbox: make(chan serverMessage, 64), hangUp: hangUp}
 	defer s.pads.leave(me)
-	go func() {
-		for {
-			select {
-			case msg := <-me.outbox:
-				send(ctx, conn, msg)
-			case <-ctx.Done():
-				return
-			}
-		}
-	}()
+	go deliver(ctx, conn, me.outbox)
 
 	for {
 		var msg clientMessage
@@ -100,13 +92,30 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 	}
 }
 
-// send closes the socket if it cannot write, which ends converse.
-func send(ctx context.Context, conn *websocket.Conn, msg serverMessage) {
-	// Not ctx's cancellation: it would cut a write short and lose the refusal
-	// that follows.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), socketTimeout)
+// deliver writes outbox to the socket. Its pings keep proxies from closing an idle
+// socket, and free the seat of a peer that has vanished.
+func deliver(ctx context.Context, conn *websocket.Conn, outbox <-chan serverMessage) {
+	for pings := time.Tick(pingInterval); ; {
+		select {
+		case msg := <-outbox:
+			send(conn, msg)
+		case <-pings:
+			orClose(conn, conn.Ping)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func send(conn *websocket.Conn, msg serverMessage) {
+	orClose(conn, func(ctx context.Context) error { return wsjson.Write(ctx, conn, msg) })
+}
+
+// orClose closes the socket if write fails or is slow, which ends converse.
+func orClose(conn *websocket.Conn, write func(context.Context) error) {
+	ctx, cancel := context.WithTimeout(context.Background(), socketTimeout)
 	defer cancel()
-	if wsjson.Write(ctx, conn, msg) != nil {
+	if write(ctx) != nil {
 		_ = conn.CloseNow()
 	}
 }

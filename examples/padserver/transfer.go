@@ -86,8 +86,7 @@ type transfers struct {
 func (ts *transfers) offer(token authortoken.Token) (string, bool) {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
-	now := time.Now()
-	maps.DeleteFunc(ts.byCode, func(_ string, t transfer) bool { return t.token == token || !now.Before(t.expires) })
+	ts.sweep(token)
 	if len(ts.byCode) == maxTransfers {
 		return "", false
 	}
@@ -95,8 +94,21 @@ func (ts *transfers) offer(token authortoken.Token) (string, bool) {
 		ts.byCode = map[string]transfer{}
 	}
 	code := rand.Text()
-	ts.byCode[code] = transfer{token, now.Add(transferLifetime)}
+	ts.byCode[code] = transfer{token, time.Now().Add(transferLifetime)}
 	return code, true
+}
+
+// withdraw cancels token's code.
+func (ts *transfers) withdraw(token authortoken.Token) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	ts.sweep(token)
+}
+
+// sweep deletes token's code and the expired ones. The caller holds the lock.
+func (ts *transfers) sweep(token authortoken.Token) {
+	now := time.Now()
+	maps.DeleteFunc(ts.byCode, func(_ string, t transfer) bool { return t.token == token || !now.Before(t.expires) })
 }
 
 // find returns the token of a live code, or the zero Token. Finding and spending

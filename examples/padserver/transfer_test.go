@@ -42,6 +42,13 @@ func TestOnlyOurOwnPOSTsAct(t *testing.T) {
 	assert.Equal(t, http.StatusSeeOther, do(t, http.DefaultClient, http.MethodPost, link, nil).status, "none of that spent the code")
 }
 
+func TestForgetWithdrawsTheCode(t *testing.T) {
+	base := plainPad(t)
+	link := offerLink(t, base)
+	do(t, http.DefaultClient, http.MethodPost, base+"/p/x/forget", cookie(secretA))
+	assert.Equal(t, http.StatusGone, do(t, http.DefaultClient, http.MethodPost, link, nil).status)
+}
+
 func TestOneOfRacingRedemptionsWins(t *testing.T) {
 	base := plainPad(t)
 	for range 50 {
