@@ -25,7 +25,7 @@ func allocs(t *testing.T, f func()) float64 {
 
 func TestReadingAllocatesNothingAtAnySize(t *testing.T) {
 	for _, neighbour := range []string{
-		"x=1; ", "token=junk; ", "token=" + strings.Repeat("%41", 50) + "%; ", "token=t." + strings.Repeat("a", 99) + "; ", ";", " ",
+		"x=1; ", "token=junk; ", "token=" + strings.Repeat("%41%zz", 50) + "%; ", "token=t." + strings.Repeat("a", 99) + "; ", ";", " ",
 	} {
 		for _, size := range []int{300, 3000, 1 << 20} {
 			w := httptest.NewRecorder()

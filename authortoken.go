@@ -160,9 +160,9 @@ func isBase64URL(b []byte) bool {
 	case b[3] != '=':
 		return is[b[2]] && is[b[3]]
 	case b[2] != '=':
-		return strings.IndexByte("AEIMQUYcgkosw048", b[2]) >= 0
+		return strings.IndexByte("AEIMQUYcgkosw048", b[2]) >= 0 // low 2 bits zero
 	}
-	return strings.IndexByte("AQgw", b[1]) >= 0
+	return strings.IndexByte("AQgw", b[1]) >= 0 // low 4 bits zero
 }
 
 // Secret returns the raw value, "t.…", or "" for the zero Token. Whoever holds

@@ -131,16 +131,15 @@ func (m *Manager) decode(name, value string) (t Token, stale bool) {
 func appendUnescaped(dst, src []byte) []byte {
 	for i := 0; i < len(src); i++ {
 		c := [1]byte{src[i]}
-		if c[0] == '%' && i+2 < len(src) && isHex(src[i+1]) && isHex(src[i+2]) {
-			_, _ = hex.Decode(c[:], src[i+1:i+3]) // cannot fail: both digits are checked
-			i += 2
+		if c[0] == '%' && i+2 < len(src) {
+			if _, err := hex.Decode(c[:], src[i+1:i+3]); err == nil {
+				i += 2
+			}
 		}
 		dst = append(dst, c[0])
 	}
 	return dst
 }
-
-func isHex(c byte) bool { return strings.IndexByte("0123456789ABCDEFabcdef", c) >= 0 }
 
 // whyNoCookie explains why read found nothing.
 func (m *Manager) whyNoCookie(r *http.Request) error {
