@@ -118,20 +118,24 @@ func (tab Tab) must(method string, params object) result {
 // Open loads url as if it were typed, and waits for its frames and images.
 func (tab Tab) Open(url string) Tab {
 	tab.t.Helper()
-	// Firefox can miss the end of a load that closely follows another and then
-	// never answers, so ask the page instead of waiting for the browser.
-	top := tab
-	top.top = true
-	top.Await("window.left = true")
-	tab.must("browsingContext.navigate", object{"context": tab.b.tab, "url": url, "wait": "none"})
-	top.Await(arrived)
-	return tab
+	return tab.load("browsingContext.navigate", object{"url": url})
 }
 
 // Reload reloads the page.
 func (tab Tab) Reload() Tab {
 	tab.t.Helper()
-	tab.must("browsingContext.reload", object{"context": tab.b.tab, "wait": "complete"})
+	return tab.load("browsingContext.reload", object{})
+}
+
+// load asks the page when it has arrived, not the browser: Firefox can miss the
+// end of a load that closely follows another, and then never answers.
+func (tab Tab) load(method string, params object) Tab {
+	tab.t.Helper()
+	top := Tab{tab.t, tab.b, true}
+	top.Await("window.left = true")
+	params["context"], params["wait"] = tab.b.tab, "none"
+	tab.must(method, params)
+	top.Await(arrived)
 	return tab
 }
 
