@@ -45,7 +45,12 @@ type socket struct {
 
 func dial(t *testing.T, base string, header http.Header) socket {
 	t.Helper()
-	conn, _, err := websocket.Dial(t.Context(), strings.Replace(base, "http", "ws", 1)+"/socket", &websocket.DialOptions{HTTPHeader: header})
+	return dialWith(t, base, &websocket.DialOptions{HTTPHeader: header})
+}
+
+func dialWith(t *testing.T, base string, options *websocket.DialOptions) socket {
+	t.Helper()
+	conn, _, err := websocket.Dial(t.Context(), strings.Replace(base, "http", "ws", 1)+"/socket", options)
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.CloseNow() })
 	return socket{t, conn}

@@ -44,19 +44,17 @@ func TestIdleSocketLastsWhileItAnswersPings(t *testing.T) {
 
 		const answered = 100
 		pings := 0
-		conn, _, err := websocket.Dial(t.Context(), "http://pad.test/socket", &websocket.DialOptions{
+		idle := dialWith(t, "http://pad.test", &websocket.DialOptions{
 			HTTPHeader:     cookie(secretA),
 			HTTPClient:     &http.Client{Transport: &http.Transport{DialContext: network.dial}},
 			OnPingReceived: func(context.Context, []byte) bool { pings++; return pings <= answered },
 		})
-		require.NoError(t, err)
-		defer conn.CloseNow()
-		require.NotEmpty(t, socket{t, conn}.ready("").UserID)
+		require.NotEmpty(t, idle.ready("").UserID)
 
 		start := time.Now()
 		ctx, cancel := context.WithTimeout(t.Context(), 24*time.Hour)
 		defer cancel()
-		_, _, err = conn.Read(ctx)
+		_, _, err := idle.conn.Read(ctx)
 		require.Error(t, err)
 		assert.Equal(t, (answered+1)*pingInterval+socketTimeout, time.Since(start))
 	})

@@ -76,13 +76,11 @@ func TestAddressIsNoIdentity(t *testing.T) {
 	} else {
 		require.NoError(t, ln.Close())
 	}
-	conn, _, err := websocket.Dial(t.Context(), base+"/socket", &websocket.DialOptions{
+	elsewhere := dialWith(t, base, &websocket.DialOptions{
 		HTTPHeader: cookie(first),
 		HTTPClient: &http.Client{Transport: &http.Transport{DialContext: moved.DialContext}},
 	})
-	require.NoError(t, err)
-	defer conn.CloseNow()
-	assert.Equal(t, authorID(token(t, first)), socket{t, conn}.ready("").UserID)
+	assert.Equal(t, authorID(token(t, first)), elsewhere.ready("").UserID)
 }
 
 func TestBadMessagesAreRefused(t *testing.T) {
