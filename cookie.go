@@ -87,28 +87,6 @@ func cutValue(pair, name string) (value string, ok bool) {
 	return unquote(trim(value[1:])), true
 }
 
-// trim removes HTTP's optional whitespace.
-func trim(s string) string {
-	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
-		s = s[:len(s)-1]
-	}
-	return trimLeft(s)
-}
-
-func trimLeft(s string) string {
-	for s != "" && (s[0] == ' ' || s[0] == '\t') {
-		s = s[1:]
-	}
-	return s
-}
-
-func unquote(s string) string {
-	if len(s) >= 2 && s[0] == '"' && s[len(s)-1] == '"' {
-		return s[1 : len(s)-1]
-	}
-	return s
-}
-
 // decode returns the token in a cookie's value, or the zero Token.
 func (m *Manager) decode(name, value string) (t Token, stale bool) {
 	if len(value) > maxValueLen {
@@ -166,75 +144,6 @@ func (m *Manager) pending(h http.Header) (t Token, deleted bool) {
 		}
 	}
 	return t, deleted
-}
-
-// The attributes that vary with the request. A browser keeps a partitioned
-// cookie apart for each top-level site, beside the one unpartitioned cookie that
-// is the visitor's own. In another site's frame it neither sends nor stores a
-// Lax cookie, but it may do both with an exposed one.
-const (
-	lax         = "; SameSite=Lax"
-	secureLax   = "; Secure; SameSite=Lax"
-	exposed     = "; Secure; SameSite=None" // what Etherpad and old clients write in an embed
-	partitioned = "; Secure; SameSite=None; Partitioned"
-)
-
-// A place is where in the browser a response will land.
-type place struct {
-	https, crossSite bool
-	framed           bool // in an embed, or fetched by another site's script
-	fetched          bool // by our own page, which may or may not be in an embed
-}
-
-// locate returns the request's place, and false if the cookie must not be
-// written there: the browser may hold a token that it withheld, which a new one
-// would replace, or it would not store the new one.
-func (m *Manager) locate(r *http.Request) (place, bool) {
-	if r.Method == http.MethodOptions || isWebSocket(r) {
-		return place{}, false
-	}
-	site := header(r, "Sec-Fetch-Site")
-	p := place{https: m.isHTTPS(r), crossSite: site == "cross-site"}
-	// A Lax cookie accompanies a cross-site navigation only with these methods.
-	safe := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == ""
-
-	switch dest := header(r, "Sec-Fetch-Dest"); dest {
-	case "iframe", "frame", "embed", "object":
-		// A click inside an embed reports same-origin: only the destination tells.
-		p.framed = true
-	case "", "empty":
-		p.framed, p.fetched = p.crossSite, !p.crossSite && dest != ""
-	case "document":
-		if p.crossSite && !safe {
-			return place{}, false
-		}
-	default:
-		if p.crossSite {
-			return place{}, false
-		}
-		p.fetched = true
-	}
-	// Browsers send no Sec-Fetch headers over plain HTTP, but a POST has an Origin.
-	if site == "" && !safe && !p.framed && !m.isOwnOrigin(r) {
-		return place{}, false
-	}
-	return p, true
-}
-
-func isWebSocket(r *http.Request) bool {
-	// HTTP/2 and HTTP/3 open a WebSocket with CONNECT. See RFC 8441.
-	return r.Method == http.MethodConnect || hasItem(r.Header["Upgrade"], "websocket")
-}
-
-// flags returns the attributes of the cookie that belongs in p.
-func (p place) flags() string {
-	switch {
-	case !p.https:
-		return lax // browsers drop None and Partitioned without Secure
-	case p.framed:
-		return partitioned
-	}
-	return secureLax
 }
 
 // secondCopy reports whether the request carries a second valid cookie called
@@ -326,19 +235,4 @@ func (m *Manager) store(h http.Header, t Token, variants ...string) error {
 
 func (m *Manager) drop(h http.Header, name, flags string) {
 	h["Set-Cookie"] = append(h["Set-Cookie"], name+"="+m.dead+flags)
-}
-
-// private returns a Cache-Control value that keeps the response out of shared
-// caches, which would hand one visitor's token to the next. Directives that only
-// restrict caching stay.
-func private(h http.Header) string {
-	value := "private"
-	if old := h["Cache-Control"]; old != nil {
-		for _, keep := range []string{"no-store", "no-cache", "no-transform", "max-age=0", "must-revalidate"} {
-			if hasItem(old, keep) {
-				value += ", " + keep
-			}
-		}
-	}
-	return value
 }

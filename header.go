@@ -26,31 +26,6 @@ func hasItem(lines []string, item string) bool {
 	return false
 }
 
-// isHTTPS reports whether the browser used HTTPS. Proxy headers need no list of
-// trusted senders: they can only add Secure, so whoever forges one affects
-// nothing but their own cookie.
-func (m *Manager) isHTTPS(r *http.Request) bool {
-	if r.TLS != nil || m.alwaysSecure {
-		return true
-	}
-	for _, scheme := range m.fromProxy(r, "X-Forwarded-Proto", "proto") {
-		if strings.EqualFold(scheme, "https") || strings.EqualFold(scheme, "wss") {
-			return true
-		}
-	}
-	return false
-}
-
-// fromProxy returns what the proxy nearest the browser reported in the legacy
-// header key and in Forwarded's param. Either may be empty.
-func (m *Manager) fromProxy(r *http.Request, key, param string) [2]string {
-	if !m.forwarded {
-		return [2]string{}
-	}
-	first, _, _ := strings.Cut(header(r, key), ",")
-	return [2]string{trim(first), forwardedParam(header(r, "Forwarded"), param)}
-}
-
 // forwardedParam returns a parameter of the first hop in a Forwarded header. See
 // RFC 7239, section 4. Escapes stay in the value: no scheme or host needs one.
 func forwardedParam(line, param string) string {
@@ -82,4 +57,41 @@ func pairEnd(s string) int {
 		}
 	}
 	return len(s)
+}
+
+func unquote(s string) string {
+	if len(s) >= 2 && s[0] == '"' && s[len(s)-1] == '"' {
+		return s[1 : len(s)-1]
+	}
+	return s
+}
+
+// trim removes HTTP's optional whitespace.
+func trim(s string) string {
+	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
+		s = s[:len(s)-1]
+	}
+	return trimLeft(s)
+}
+
+func trimLeft(s string) string {
+	for s != "" && (s[0] == ' ' || s[0] == '\t') {
+		s = s[1:]
+	}
+	return s
+}
+
+// private returns a Cache-Control value that keeps the response out of shared
+// caches, which would hand one visitor's token to the next. Directives that only
+// restrict caching stay.
+func private(h http.Header) string {
+	value := "private"
+	if old := h["Cache-Control"]; old != nil {
+		for _, keep := range []string{"no-store", "no-cache", "no-transform", "max-age=0", "must-revalidate"} {
+			if hasItem(old, keep) {
+				value += ", " + keep
+			}
+		}
+	}
+	return value
 }
