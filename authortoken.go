@@ -91,16 +91,11 @@ type Config struct {
 // A Manager issues and reads author tokens under one [Config]. It must be made
 // by [New], and is immutable and safe for concurrent use.
 type Manager struct {
-	names []string // to read, in order; the first is also the one written
-	live  string   // attributes of a cookie being stored
-	dead  string   // attributes of a cookie being deleted
-
-	alwaysSecure, forwarded, legacy, renew, plain bool
-
-	trusted []origin
-	keys    keyring // empty when cookies are plain
-	logger  *slog.Logger
-	warned  atomic.Bool // of a legacy token that came without a ConnState
+	cookie        form
+	site          site
+	legacy, renew bool
+	logger        *slog.Logger
+	warned        atomic.Bool // of a legacy token that came without a ConnState
 }
 
 // std serves the package functions.
@@ -135,34 +130,32 @@ func New(c Config) (*Manager, error) {
 	check(!c.AcceptPlain || len(c.Keys) > 0, "AcceptPlain", "needs Keys")
 
 	m := &Manager{
-		names:        []string{c.Prefix + "token"},
-		alwaysSecure: c.AlwaysSecure || secureName,
-		forwarded:    !c.IgnoreForwarded,
-		legacy:       !c.DisableLegacy,
-		renew:        c.Renew,
-		plain:        len(c.Keys) == 0 || c.AcceptPlain,
-		logger:       c.Logger,
+		cookie: form{names: []string{c.Prefix + "token"}, plain: len(c.Keys) == 0 || c.AcceptPlain},
+		site:   site{alwaysSecure: c.AlwaysSecure || secureName, forwarded: !c.IgnoreForwarded},
+		legacy: !c.DisableLegacy,
+		renew:  c.Renew,
+		logger: c.Logger,
 	}
 	if c.ReadUnprefixed && c.Prefix != "" {
-		m.names = append(m.names, "token")
+		m.cookie.names = append(m.cookie.names, "token")
 	}
 	scope := "; Path=" + c.Path
 	if c.Domain != "" {
 		scope += "; Domain=" + strings.TrimPrefix(c.Domain, ".")
 	}
 	seconds := int(c.MaxAge / time.Second)
-	m.live = scope + "; Max-Age=" + strconv.Itoa(seconds) + "; HttpOnly"
-	m.dead = scope + "; Max-Age=0; HttpOnly"
+	m.cookie.live = scope + "; Max-Age=" + strconv.Itoa(seconds) + "; HttpOnly"
+	m.cookie.dead = scope + "; Max-Age=0; HttpOnly"
 
 	for i, s := range c.TrustedOrigins {
 		o, ok := parseOrigin(s)
 		check(ok, fmt.Sprintf("TrustedOrigins[%d]", i), `must be like "https://example.com:8443", without path or wildcard`)
-		m.trusted = append(m.trusted, o)
+		m.site.trusted = append(m.site.trusted, o)
 	}
 	for i, key := range c.Keys {
 		codec, err := newCodec(key, seconds)
 		check(err == nil, fmt.Sprintf("Keys[%d]", i), fmt.Sprint(err))
-		m.keys = append(m.keys, codec)
+		m.cookie.keys = append(m.cookie.keys, codec)
 	}
 	if len(errs) > 0 {
 		return nil, errors.Join(errs...)
@@ -179,7 +172,7 @@ var (
 // canRead and canWrite turn a caller's slip into an error instead of a panic.
 func (m *Manager) canRead(r *http.Request) error {
 	switch {
-	case m == nil || m.names == nil:
+	case m == nil || m.cookie.names == nil:
 		return errNoManager
 	case r == nil:
 		return errNoRequest

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"net/http"
+	"net/textproto"
 	"slices"
 	"strings"
 )
@@ -15,6 +16,15 @@ const (
 	maxSealedTries  = 8               // bounds the work that forged values cause
 )
 
+// A form is one way to name, scope and encode the cookie.
+type form struct {
+	names []string // to read, in order; the first is also the one written
+	live  string   // attributes of a cookie being stored
+	dead  string   // attributes of a cookie being deleted
+	plain bool     // unsealed values count
+	keys  keyring  // empty when cookies are plain
+}
+
 func isCookiePath(path string) bool {
 	bad := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`;?#"<>\`, c) }
 	return strings.HasPrefix(path, "/") && len(path) <= maxAttributeLen && !strings.ContainsFunc(path, bad)
@@ -23,10 +33,10 @@ func isCookiePath(path string) bool {
 // read returns the request's first valid cookie, or the zero Token. It serves
 // the page and the socket, so they always agree. The cookie is stale if it has
 // an old name, an old key or no seal where one is due.
-func (m *Manager) read(r *http.Request) (t Token, stale bool) {
-	for i, name := range m.names {
-		for value := range m.candidates(r, name) {
-			if t, stale = m.decode(name, value); !t.IsZero() {
+func (f *form) read(r *http.Request) (t Token, stale bool) {
+	for i, name := range f.names {
+		for value := range f.candidates(r, name) {
+			if t, stale = f.decode(name, value); !t.IsZero() {
 				return t, stale || i > 0
 			}
 		}
@@ -37,7 +47,7 @@ func (m *Manager) read(r *http.Request) (t Token, stale bool) {
 // candidates yields the non-empty values of the cookies called name. It stands
 // in for Request.Cookie, which gives up past 3,000 cookies, takes the first
 // duplicate even when that is junk, and allocates for every neighbour.
-func (m *Manager) candidates(r *http.Request, name string) iter.Seq[string] {
+func (f *form) candidates(r *http.Request, name string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		tries := 0
 		for _, line := range r.Header["Cookie"] {
@@ -46,7 +56,7 @@ func (m *Manager) candidates(r *http.Request, name string) iter.Seq[string] {
 				if value, line = nextValue(line, name); value == "" {
 					continue
 				}
-				if tries++; !yield(value) || tries == maxSealedTries && len(m.keys) > 0 {
+				if tries++; !yield(value) || tries == maxSealedTries && len(f.keys) > 0 {
 					return
 				}
 			}
@@ -81,14 +91,14 @@ func cutValue(pair, name string) (value string, ok bool) {
 	if !strings.HasPrefix(pair, name) {
 		return "", false
 	}
-	if value = trimLeft(pair[len(name):]); value == "" || value[0] != '=' {
+	if value = textproto.TrimString(pair[len(name):]); value == "" || value[0] != '=' {
 		return "", false
 	}
-	return unquote(trim(value[1:])), true
+	return unquote(textproto.TrimString(value[1:])), true
 }
 
 // decode returns the token in a cookie's value, or the zero Token.
-func (m *Manager) decode(name, value string) (t Token, stale bool) {
+func (f *form) decode(name, value string) (t Token, stale bool) {
 	if len(value) > maxValueLen {
 		return Token{}, false
 	}
@@ -98,10 +108,10 @@ func (m *Manager) decode(name, value string) (t Token, stale bool) {
 		b = appendUnescaped(make([]byte, 0, maxValueLen), b)
 		t, ok = parseToken(b)
 	}
-	if ok && m.plain {
-		return t, len(m.keys) > 0
+	if ok && f.plain {
+		return t, len(f.keys) > 0
 	}
-	return m.keys.open(name, b)
+	return f.keys.open(name, b)
 }
 
 // appendUnescaped percent-decodes src, leaving a broken escape as it is. Unlike
@@ -120,26 +130,26 @@ func appendUnescaped(dst, src []byte) []byte {
 }
 
 // whyNoCookie explains why read found nothing.
-func (m *Manager) whyNoCookie(r *http.Request) error {
-	for _, name := range m.names {
-		for range m.candidates(r, name) {
-			if len(m.keys) > 0 {
+func (f *form) whyNoCookie(r *http.Request) error {
+	for _, name := range f.names {
+		for range f.candidates(r, name) {
+			if len(f.keys) > 0 {
 				return fmt.Errorf("%w: the %q cookie is expired or not sealed with one of Config.Keys; reload the page", ErrNoToken, name)
 			}
 			return fmt.Errorf("%w in the %q cookie: %s; reload the page", ErrInvalidToken, name, tokenForm)
 		}
 	}
 	return fmt.Errorf("%w: the request has no %q cookie; allow cookies, and load a page that is wrapped in Middleware first",
-		ErrNoToken, m.names[0])
+		ErrNoToken, f.names[0])
 }
 
 // pending returns what the response already does to the cookie: it sets t, or
 // deletes the cookie, or neither.
-func (m *Manager) pending(h http.Header) (t Token, deleted bool) {
+func (f *form) pending(h http.Header) (t Token, deleted bool) {
 	for _, line := range h["Set-Cookie"] {
 		pair, _, _ := strings.Cut(line, ";")
-		if value, ok := cutValue(pair, m.names[0]); ok {
-			t, _ = m.decode(m.names[0], value)
+		if value, ok := cutValue(pair, f.names[0]); ok {
+			t, _ = f.decode(f.names[0], value)
 			deleted = value == ""
 		}
 	}
@@ -150,10 +160,10 @@ func (m *Manager) pending(h http.Header) (t Token, deleted bool) {
 // name, and whether it repeats the first one's token. One copy could be the
 // partitioned one, with the visitor's own cookie withheld; only a second shows
 // that the unpartitioned cookie came too, and so may be changed from a frame.
-func (m *Manager) secondCopy(r *http.Request, name string) (found, same bool) {
+func (f *form) secondCopy(r *http.Request, name string) (found, same bool) {
 	var first Token
-	for value := range m.candidates(r, name) {
-		if t, _ := m.decode(name, value); first.IsZero() {
+	for value := range f.candidates(r, name) {
+		if t, _ := f.decode(name, value); first.IsZero() {
 			first = t
 		} else if !t.IsZero() {
 			return true, t == first
@@ -163,28 +173,28 @@ func (m *Manager) secondCopy(r *http.Request, name string) (found, same bool) {
 }
 
 // refresh stores again the token t that the request carried.
-func (m *Manager) refresh(h http.Header, r *http.Request, p place, t Token) error {
+func (f *form) refresh(h http.Header, r *http.Request, p place, t Token) error {
 	if p.https && !p.fetched {
-		switch found, same := m.secondCopy(r, m.names[0]); {
+		switch found, same := f.secondCopy(r, f.names[0]); {
 		case found && !p.framed:
 			// Browsers order cookies by age, so the rewritten cookie could fall
 			// behind a stray partitioned one.
-			m.drop(h, m.names[0], partitioned)
+			f.drop(h, f.names[0], partitioned)
 		case same && p.crossSite:
-			return m.store(h, t, exposed, partitioned)
+			return f.store(h, t, exposed, partitioned)
 		case same:
-			return m.store(h, t, secureLax, partitioned)
+			return f.store(h, t, secureLax, partitioned)
 		}
 	}
-	return m.store(h, t, p.flags())
+	return f.store(h, t, p.flags())
 }
 
 // replace makes the browser hold t, or nothing if t is zero, in place of every
 // copy that this request could carry and of whatever the response set so far.
-func (m *Manager) replace(h http.Header, r *http.Request, p place, t Token) error {
+func (f *form) replace(h http.Header, r *http.Request, p place, t Token) error {
 	h["Set-Cookie"] = slices.DeleteFunc(slices.Clone(h["Set-Cookie"]), func(line string) bool {
 		name, _, _ := strings.Cut(line, "=")
-		return slices.Contains(m.names, name)
+		return slices.Contains(f.names, name)
 	})
 	var live []string
 	if !t.IsZero() {
@@ -201,38 +211,38 @@ func (m *Manager) replace(h http.Header, r *http.Request, p place, t Token) erro
 	if p.https {
 		dead = []string{secureLax, partitioned}
 	}
-	for _, name := range m.names {
-		if found, _ := m.secondCopy(r, name); found && p.https && (p.framed || p.fetched) {
+	for _, name := range f.names {
+		if found, _ := f.secondCopy(r, name); found && p.https && (p.framed || p.fetched) {
 			dead[0] = exposed // for the unprefixed name too, which this cookie hides
 		}
 		for _, flags := range dead {
-			if name != m.names[0] || !slices.Contains(live, flags) {
-				m.drop(h, name, flags)
+			if name != f.names[0] || !slices.Contains(live, flags) {
+				f.drop(h, name, flags)
 			}
 		}
 	}
-	return m.store(h, t, live...)
+	return f.store(h, t, live...)
 }
 
 // store sets a cookie that holds t for each of variants, and makes the response
 // private.
-func (m *Manager) store(h http.Header, t Token, variants ...string) error {
+func (f *form) store(h http.Header, t Token, variants ...string) error {
 	value := t.appendSecret(make([]byte, 0, headLen))
-	if len(m.keys) > 0 && !t.IsZero() {
+	if len(f.keys) > 0 && !t.IsZero() {
 		var err error
-		if value, err = m.keys.seal(m.names[0], t); err != nil {
+		if value, err = f.keys.seal(f.names[0], t); err != nil {
 			return err
 		}
 	}
 	lines := append(make([]string, 0, 2), private(h)) // one allocation for both headers
 	lines = append(lines, h["Set-Cookie"]...)
 	for _, flags := range variants {
-		lines = append(lines, m.names[0]+"="+string(value)+m.live+flags)
+		lines = append(lines, f.names[0]+"="+string(value)+f.live+flags)
 	}
 	h["Cache-Control"], h["Set-Cookie"] = lines[:1:1], lines[1:]
 	return nil
 }
 
-func (m *Manager) drop(h http.Header, name, flags string) {
-	h["Set-Cookie"] = append(h["Set-Cookie"], name+"="+m.dead+flags)
+func (f *form) drop(h http.Header, name, flags string) {
+	h["Set-Cookie"] = append(h["Set-Cookie"], name+"="+f.dead+flags)
 }

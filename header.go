@@ -2,6 +2,7 @@ package authortoken
 
 import (
 	"net/http"
+	"net/textproto"
 	"strings"
 )
 
@@ -18,7 +19,7 @@ func header(r *http.Request, key string) string {
 func hasItem(lines []string, item string) bool {
 	for _, line := range lines {
 		for s := range strings.SplitSeq(line, ",") {
-			if strings.EqualFold(trim(s), item) {
+			if strings.EqualFold(textproto.TrimString(s), item) {
 				return true
 			}
 		}
@@ -32,8 +33,8 @@ func forwardedParam(line, param string) string {
 	line = strings.TrimLeft(line, ", \t")
 	for line != "" {
 		end := pairEnd(line)
-		if name, value, _ := strings.Cut(line[:end], "="); strings.EqualFold(trim(name), param) {
-			return unquote(trim(value))
+		if name, value, _ := strings.Cut(line[:end], "="); strings.EqualFold(textproto.TrimString(name), param) {
+			return unquote(textproto.TrimString(value))
 		}
 		if end == len(line) || line[end] == ',' {
 			break
@@ -62,21 +63,6 @@ func pairEnd(s string) int {
 func unquote(s string) string {
 	if len(s) >= 2 && s[0] == '"' && s[len(s)-1] == '"' {
 		return s[1 : len(s)-1]
-	}
-	return s
-}
-
-// trim removes HTTP's optional whitespace.
-func trim(s string) string {
-	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
-		s = s[:len(s)-1]
-	}
-	return trimLeft(s)
-}
-
-func trimLeft(s string) string {
-	for s != "" && (s[0] == ' ' || s[0] == '\t') {
-		s = s[1:]
 	}
 	return s
 }

@@ -31,30 +31,30 @@ func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) 
 		return Token{}, err
 	}
 	h := w.Header()
-	t, deleted := m.pending(h)
+	t, deleted := m.cookie.pending(h)
 	if !t.IsZero() {
 		return t, nil
 	}
 	if !deleted {
 		var stale bool
-		if t, stale = m.read(r); !t.IsZero() && !stale && !m.renew {
+		if t, stale = m.cookie.read(r); !t.IsZero() && !stale && !m.renew {
 			return t, nil
 		}
 	}
 
 	var err error
-	switch p, writable := m.locate(r); {
+	switch p, writable := locate(r, &m.site); {
 	case !writable && t.IsZero():
 		err = errCannotMint
 	case !writable: // the refresh can wait for a page load
 	case !t.IsZero():
-		err = m.refresh(h, r, p, t)
+		err = m.cookie.refresh(h, r, p, t)
 	case deleted:
 		t = NewToken()
-		err = m.replace(h, r, p, t)
+		err = m.cookie.replace(h, r, p, t)
 	default:
 		t = NewToken()
-		err = m.store(h, t, p.flags())
+		err = m.cookie.store(h, t, p.flags())
 	}
 	if err != nil {
 		return Token{}, err
@@ -118,10 +118,10 @@ func (m *Manager) FromRequest(r *http.Request) (Token, error) {
 	if err := m.canRead(r); err != nil {
 		return Token{}, err
 	}
-	if t, _ := m.read(r); !t.IsZero() {
+	if t, _ := m.cookie.read(r); !t.IsZero() {
 		return t, nil
 	}
-	return Token{}, m.whyNoCookie(r)
+	return Token{}, m.cookie.whyNoCookie(r)
 }
 
 // Set makes the browser hold exactly t: a [NewToken] to rotate, or a token from
@@ -152,11 +152,11 @@ func (m *Manager) change(w http.ResponseWriter, r *http.Request, t Token) error 
 	if err := m.canWrite(w, r); err != nil {
 		return err
 	}
-	p, writable := m.locate(r)
+	p, writable := locate(r, &m.site)
 	if !writable {
 		return errCannotChange
 	}
-	return m.replace(w.Header(), r, p, t)
+	return m.cookie.replace(w.Header(), r, p, t)
 }
 
 // Ensure is [Manager.Ensure] with the zero Config.

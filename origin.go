@@ -5,19 +5,28 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/textproto"
 	"slices"
 	"strconv"
 	"strings"
 )
 
+// A site is what the server knows of its own address, and of the other origins
+// that may use its cookie.
+type site struct {
+	alwaysSecure bool
+	forwarded    bool // proxy headers count
+	trusted      []origin
+}
+
 // isHTTPS reports whether the browser used HTTPS. Proxy headers need no list of
 // trusted senders: they can only add Secure, so whoever forges one affects
 // nothing but their own cookie.
-func (m *Manager) isHTTPS(r *http.Request) bool {
-	if r.TLS != nil || m.alwaysSecure {
+func (s *site) isHTTPS(r *http.Request) bool {
+	if r.TLS != nil || s.alwaysSecure {
 		return true
 	}
-	for _, scheme := range m.fromProxy(r, "X-Forwarded-Proto", "proto") {
+	for _, scheme := range s.fromProxy(r, "X-Forwarded-Proto", "proto") {
 		if strings.EqualFold(scheme, "https") || strings.EqualFold(scheme, "wss") {
 			return true
 		}
@@ -26,20 +35,20 @@ func (m *Manager) isHTTPS(r *http.Request) bool {
 }
 
 // fromProxy returns what the proxy nearest the browser reported in the legacy
-// header key and in Forwarded's param. Either may be empty.
-func (m *Manager) fromProxy(r *http.Request, key, param string) [2]string {
-	if !m.forwarded {
+// header key and in Forwarded's paras. Either may be empty.
+func (s *site) fromProxy(r *http.Request, key, param string) [2]string {
+	if !s.forwarded {
 		return [2]string{}
 	}
 	first, _, _ := strings.Cut(header(r, key), ",")
-	return [2]string{trim(first), forwardedParam(header(r, "Forwarded"), param)}
+	return [2]string{textproto.TrimString(first), forwardedParam(header(r, "Forwarded"), param)}
 }
 
 // isOwnHandshake reports whether a handshake may use the cookie.
 // http.CrossOriginProtection cannot tell: it lets every GET through.
-func (m *Manager) isOwnHandshake(r *http.Request) bool {
-	if len(m.trusted) > 0 {
-		if o, ok := parseOrigin(header(r, "Origin")); ok && slices.Contains(m.trusted, o) {
+func (s *site) isOwnHandshake(r *http.Request) bool {
+	if len(s.trusted) > 0 {
+		if o, ok := parseOrigin(header(r, "Origin")); ok && slices.Contains(s.trusted, o) {
 			return true
 		}
 	}
@@ -47,39 +56,39 @@ func (m *Manager) isOwnHandshake(r *http.Request) bool {
 	case "same-origin", "none":
 		return true
 	case "": // Chromium sends none on a WebSocket
-		return m.isOwnOrigin(r)
+		return s.isOwnOrigin(r)
 	}
 	return false
 }
 
 // isOwnOrigin reports whether the request's Origin is absent, as from a client
 // that is no browser, or names the host that the request was sent to.
-func (m *Manager) isOwnOrigin(r *http.Request) bool {
-	s := header(r, "Origin")
-	if s == "" {
+func (s *site) isOwnOrigin(r *http.Request) bool {
+	from := header(r, "Origin")
+	if from == "" {
 		return true
 	}
-	o, ok := parseOrigin(s)
+	o, ok := parseOrigin(from)
 	if !ok {
 		return false
 	}
 	if o.isAt(r.Host) {
 		return true
 	}
-	hosts := m.fromProxy(r, "X-Forwarded-Host", "host")
+	hosts := s.fromProxy(r, "X-Forwarded-Host", "host")
 	return o.isAt(hosts[0]) || o.isAt(hosts[1])
 }
 
 // whyForeign explains a refused handshake. It quotes only what parses as a host,
 // so that a header cannot flood or forge a log.
-func (m *Manager) whyForeign(r *http.Request) error {
+func (s *site) whyForeign(r *http.Request) error {
 	from, to := "an unknown origin", "an unknown host"
 	if s := header(r, "Origin"); s != "" {
 		if _, ok := parseOrigin(s); ok {
 			from = s
 		}
 	}
-	hosts := m.fromProxy(r, "X-Forwarded-Host", "host")
+	hosts := s.fromProxy(r, "X-Forwarded-Host", "host")
 	host := cmp.Or(hosts[0], hosts[1], r.Host)
 	if _, ok := parseHost(host, 0); ok {
 		to = host

@@ -23,12 +23,12 @@ type place struct {
 // locate returns the request's place, and false if the cookie must not be
 // written there: the browser may hold a token that it withheld, which a new one
 // would replace, or it would not store the new one.
-func (m *Manager) locate(r *http.Request) (place, bool) {
+func locate(r *http.Request, s *site) (place, bool) {
 	if r.Method == http.MethodOptions || isWebSocket(r) {
 		return place{}, false
 	}
-	site := header(r, "Sec-Fetch-Site")
-	p := place{https: m.isHTTPS(r), crossSite: site == "cross-site"}
+	from := header(r, "Sec-Fetch-Site")
+	p := place{https: s.isHTTPS(r), crossSite: from == "cross-site"}
 	// A Lax cookie accompanies a cross-site navigation only with these methods.
 	safe := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == ""
 
@@ -49,7 +49,7 @@ func (m *Manager) locate(r *http.Request) (place, bool) {
 		p.fetched = true
 	}
 	// Browsers send no Sec-Fetch headers over plain HTTP, but a POST has an Origin.
-	if site == "" && !safe && !p.framed && !m.isOwnOrigin(r) {
+	if from == "" && !safe && !p.framed && !s.isOwnOrigin(r) {
 		return place{}, false
 	}
 	return p, true

@@ -56,9 +56,9 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 		return Token{}, err
 	}
 	var t Token
-	own := m.isOwnHandshake(r)
+	own := m.site.isOwnHandshake(r)
 	if own {
-		t, _ = m.read(r)
+		t, _ = m.cookie.read(r)
 	}
 	legacy := t.IsZero()
 	if legacy {
@@ -66,9 +66,9 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 		if t, err = m.fromMessage(messageToken); t.IsZero() {
 			switch {
 			case !own && !errors.Is(err, ErrInvalidToken):
-				err = m.whyForeign(r)
+				err = m.site.whyForeign(r)
 			case err == nil:
-				err = m.whyNoCookie(r)
+				err = m.cookie.whyNoCookie(r)
 			}
 			return Token{}, err
 		}
@@ -83,7 +83,7 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 	}
 	if legacy && !warned.Swap(true) {
 		m.log().Warn("authortoken: a client sent its token in a message, not in the cookie; update the client",
-			"cookie", m.names[0], "fingerprint", t.String())
+			"cookie", m.cookie.names[0], "fingerprint", t.String())
 	}
 	return t, nil
 }
@@ -104,7 +104,7 @@ func (m *Manager) fromMessage(s string) (Token, error) {
 		return Token{}, errBadMessage
 	case !m.legacy:
 		return Token{}, errLegacyOff
-	case !m.plain:
+	case !m.cookie.plain:
 		return Token{}, errLegacyUnseal
 	default:
 		return t, nil
