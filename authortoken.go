@@ -24,7 +24,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -68,6 +67,11 @@ type Config struct {
 	// DisableLegacy makes Resolve refuse the token field of the message.
 	DisableLegacy bool
 
+	// Guests lets a visitor write where the browser keeps no cookie: Resolve
+	// gives their socket a token that lasts only as long as the socket. By
+	// default it returns ErrNoToken. See [ConnState.IsGuest].
+	Guests bool
+
 	// Renew sends the cookie again on each page load. That makes MaxAge slide,
 	// and turns a cookie that a script wrote into an HttpOnly one.
 	Renew bool
@@ -89,13 +93,15 @@ type Config struct {
 }
 
 // A Manager issues and reads author tokens under one [Config]. It must be made
-// by [New], and is immutable and safe for concurrent use.
+// by [New], and is safe for concurrent use.
 type Manager struct {
-	cookie        form
-	site          site
-	legacy, renew bool
-	logger        *slog.Logger
-	warned        atomic.Bool // of a legacy token that came without a ConnState
+	forms forms
+	site  site
+
+	legacy, renew, guests bool
+
+	logger *slog.Logger
+	warned atomic.Bool // of a legacy token that came without a ConnState
 }
 
 // std serves the package functions.
@@ -103,64 +109,67 @@ var std, _ = New(Config{})
 
 // New returns a Manager for a copy of c, or an error that names every bad field.
 func New(c Config) (*Manager, error) {
-	const day = 24 * time.Hour
-	c.Path = cmp.Or(c.Path, "/")
-	c.MaxAge = cmp.Or(c.MaxAge, 60*day)
-
-	var errs []error
-	check := func(ok bool, field, problem string) {
-		if !ok {
-			errs = append(errs, fmt.Errorf("authortoken: Config.%s %s", field, problem))
-		}
-	}
-
-	// Browsers drop a cookie that breaks the rules of its name's prefix.
-	// See RFC 6265bis, section 4.1.3.
-	prefix := strings.ToLower(c.Prefix)
-	hostOnly := strings.HasPrefix(prefix, "__host-")
-	secureName := hostOnly || strings.HasPrefix(prefix, "__secure-") || strings.HasPrefix(prefix, "__http-")
-	check(strings.Trim(c.Prefix, base64URL) == "", "Prefix", "may hold only A-Za-z0-9_-")
-	check(len(c.Prefix) <= maxAttributeLen, "Prefix", "must be 1024 bytes at most")
-	check(!hostOnly || c.Path == "/", "Path", `must be "/" with a __Host- Prefix`)
-	check(!hostOnly || c.Domain == "", "Domain", "must be empty with a __Host- Prefix")
-	check(isCookiePath(c.Path), "Path", `must be a URL path such as "/pads/", percent-encoded, without ";", 1024 bytes at most`)
-	check((&http.Cookie{Name: "token", Domain: c.Domain}).Valid() == nil,
-		"Domain", `must be a host name such as "example.com", without scheme or port`)
-	check(time.Second <= c.MaxAge && c.MaxAge <= 400*day, "MaxAge", "must be from a second to 400 days, the browsers' cap")
-	check(!c.AcceptPlain || len(c.Keys) > 0, "AcceptPlain", "needs Keys")
-
+	var bad problems
+	present := c.form("Config", &bad)
+	present.plain = present.plain || c.AcceptPlain
+	bad.check(!c.AcceptPlain || present.sealed, "Config.AcceptPlain", "needs Keys")
 	m := &Manager{
-		cookie: form{names: []string{c.Prefix + "token"}, plain: len(c.Keys) == 0 || c.AcceptPlain},
-		site:   site{alwaysSecure: c.AlwaysSecure || secureName, forwarded: !c.IgnoreForwarded},
-		legacy: !c.DisableLegacy,
-		renew:  c.Renew,
+		forms:  forms{present},
+		site:   site{alwaysSecure: c.AlwaysSecure || present.secure, forwarded: !c.IgnoreForwarded},
+		legacy: !c.DisableLegacy, renew: c.Renew, guests: c.Guests,
 		logger: c.Logger,
 	}
 	if c.ReadUnprefixed && c.Prefix != "" {
-		m.cookie.names = append(m.cookie.names, "token")
+		unprefixed := newForm("", c.Path, c.Domain, present.maxAge, present.keys)
+		unprefixed.plain = present.plain
+		m.forms = append(m.forms, unprefixed)
 	}
-	scope := "; Path=" + c.Path
-	if c.Domain != "" {
-		scope += "; Domain=" + strings.TrimPrefix(c.Domain, ".")
-	}
-	seconds := int(c.MaxAge / time.Second)
-	m.cookie.live = scope + "; Max-Age=" + strconv.Itoa(seconds) + "; HttpOnly"
-	m.cookie.dead = scope + "; Max-Age=0; HttpOnly"
-
 	for i, s := range c.TrustedOrigins {
 		o, ok := parseOrigin(s)
-		check(ok, fmt.Sprintf("TrustedOrigins[%d]", i), `must be like "https://example.com:8443", without path or wildcard`)
+		bad.check(ok, fmt.Sprintf("Config.TrustedOrigins[%d]", i), `must be like "https://example.com:8443", without path or wildcard`)
 		m.site.trusted = append(m.site.trusted, o)
 	}
-	for i, key := range c.Keys {
-		codec, err := newCodec(key, seconds)
-		check(err == nil, fmt.Sprintf("Keys[%d]", i), fmt.Sprint(err))
-		m.cookie.keys = append(m.cookie.keys, codec)
-	}
-	if len(errs) > 0 {
-		return nil, errors.Join(errs...)
+	if len(bad) > 0 {
+		return nil, errors.Join(bad...)
 	}
 	return m, nil
+}
+
+// form checks the fields that shape the cookie, and returns that form. The
+// problems call the Config name.
+func (c Config) form(name string, bad *problems) form {
+	const day = 24 * time.Hour
+	maxAge := cmp.Or(c.MaxAge, 60*day)
+	seconds := int(maxAge / time.Second)
+	var keys keyring
+	for i, key := range c.Keys {
+		codec, err := newCodec(key, seconds)
+		bad.check(err == nil, fmt.Sprintf("%s.Keys[%d]", name, i), fmt.Sprint(err))
+		keys = append(keys, codec)
+	}
+	f := newForm(c.Prefix, c.Path, c.Domain, seconds, keys)
+
+	hostOnly := strings.HasPrefix(strings.ToLower(c.Prefix), "__host-")
+	notInPath := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`;?#"<>\`, c) }
+	bad.check(strings.Trim(c.Prefix, base64URL) == "", name+".Prefix", "may hold only A-Za-z0-9_-")
+	bad.check(len(c.Prefix) <= maxAttributeLen, name+".Prefix", "must be 1024 bytes at most")
+	bad.check(!hostOnly || f.path == "/", name+".Path", `must be "/" with a __Host- Prefix`)
+	bad.check(!hostOnly || c.Domain == "", name+".Domain", "must be empty with a __Host- Prefix")
+	bad.check(f.path[0] == '/' && len(f.path) <= maxAttributeLen && !strings.ContainsFunc(f.path, notInPath),
+		name+".Path", `must be a URL path such as "/pads", percent-encoded, without ";", 1024 bytes at most`)
+	bad.check((&http.Cookie{Name: "token", Domain: c.Domain}).Valid() == nil,
+		name+".Domain", `must be a host name such as "example.com", without scheme or port`)
+	bad.check(time.Second <= maxAge && maxAge <= 400*day, name+".MaxAge", "must be from a second to 400 days, the browsers' cap")
+	return f
+}
+
+// problems collects what is wrong with a Config.
+type problems []error
+
+func (p *problems) check(ok bool, field, problem string) {
+	if !ok {
+		*p = append(*p, fmt.Errorf("authortoken: %s %s", field, problem))
+	}
 }
 
 var (
@@ -172,7 +181,7 @@ var (
 // canRead and canWrite turn a caller's slip into an error instead of a panic.
 func (m *Manager) canRead(r *http.Request) error {
 	switch {
-	case m == nil || m.cookie.names == nil:
+	case m == nil || m.forms == nil:
 		return errNoManager
 	case r == nil:
 		return errNoRequest

@@ -40,7 +40,7 @@ func FuzzCookie(f *testing.F) {
 		f.Add(s)
 	}
 	read := func(line string) Token {
-		tok, _ := std.cookie.read(&http.Request{Header: http.Header{"Cookie": {line}}})
+		tok, _ := std.forms[0].find([]string{line}, "token")
 		return tok
 	}
 	f.Fuzz(func(t *testing.T, line string) {

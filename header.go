@@ -67,17 +67,26 @@ func unquote(s string) string {
 	return s
 }
 
-// private returns a Cache-Control value that keeps the response out of shared
-// caches, which would hand one visitor's token to the next. Directives that only
-// restrict caching stay.
-func private(h http.Header) string {
-	value := "private"
+// keepPrivate keeps a response out of shared caches, which would hand one
+// visitor's token to the next, or a page that sets no cookie to a newcomer. Vary
+// alone is not enough, since some CDNs ignore it. no-cache makes the browser ask
+// again too, as a page from its own cache sets no cookie; no-store would cost the
+// back-forward cache. The new values live in room, which saves an allocation.
+func keepPrivate(h http.Header, room *[2]string) {
+	control, vary := "private, no-cache", "Cookie"
 	if old := h["Cache-Control"]; old != nil {
-		for _, keep := range []string{"no-store", "no-cache", "no-transform", "max-age=0", "must-revalidate"} {
-			if hasItem(old, keep) {
-				value += ", " + keep
+		for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
+			if hasItem(old, stricter) {
+				control += ", " + stricter
 			}
 		}
 	}
-	return value
+	if old := h["Vary"]; len(old) > 0 {
+		vary = strings.Join(old, ", ") // nginx reads only the last of several lines
+		if !hasItem(old, "Cookie") {
+			vary += ", Cookie"
+		}
+	}
+	*room = [2]string{control, vary}
+	h["Cache-Control"], h["Vary"] = room[0:1:1], room[1:2:2]
 }

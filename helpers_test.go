@@ -25,7 +25,6 @@ const (
 
 	lax         = "; SameSite=Lax"
 	secureLax   = "; Secure; SameSite=Lax"
-	exposed     = "; Secure; SameSite=None"
 	partitioned = "; Secure; SameSite=None; Partitioned"
 
 	crossSite  = "Sec-Fetch-Site: cross-site"
@@ -34,6 +33,11 @@ const (
 	iframe     = "Sec-Fetch-Dest: iframe"
 	fetch      = "Sec-Fetch-Dest: empty"
 	cookieA    = "Cookie: token=" + secretA
+	embedA     = "Cookie: embed.token=" + secretA
+	noCookie   = "Cookie: x=1"
+	handshake  = "Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ=="
+
+	private = "private, no-cache"
 )
 
 var (

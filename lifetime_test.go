@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -51,59 +52,45 @@ func TestRenewOutlastsAYear(t *testing.T) {
 }
 
 func TestRenewWritesOnlyWhatIsSafe(t *testing.T) {
-	const cookieB, a = "Cookie: token=" + secretB, "token=" + secretA + live
+	const (
+		cookieB, embedB = "Cookie: token=" + secretB, "Cookie: embed.token=" + secretB
+		own, embed      = "token=" + secretA + live + secureLax, "embed.token=" + secretA + live + partitioned
+	)
 	m := manager(t, authortoken.Config{Renew: true})
 	for name, c := range map[string]struct {
 		r    *http.Request
 		want []string
 	}{
-		"top level":                {get(cookieA, document), []string{a + secureLax}},
-		"top level, stray copy":    {get(cookieA, cookieB, document), []string{"token=" + dead + partitioned, a + secureLax}},
-		"plain HTTP":               {request("GET", httpURL, cookieA, cookieA), []string{a + lax}},
-		"embed":                    {get(cookieA, iframe, crossSite), []string{a + partitioned}},
-		"embed, another token":     {get(cookieA, cookieB, iframe, crossSite), []string{a + partitioned}},
-		"embed, exposed twin":      {get(cookieA, cookieA, iframe, crossSite), []string{a + exposed, a + partitioned}},
-		"own frame, twin":          {get(cookieA, cookieA, iframe, sameOrigin), []string{a + secureLax, a + partitioned}},
-		"fetch, perhaps in embed":  {get(cookieA, cookieB, fetch, sameOrigin), []string{a + secureLax}},
-		"image, perhaps in embed":  {get(cookieA, cookieB, "Sec-Fetch-Dest: image", sameOrigin), []string{a + secureLax}},
-		"image on another site":    {get(cookieA, crossSite, "Sec-Fetch-Dest: image"), nil},
-		"cross-site POST":          {request("POST", httpsURL, cookieA, crossSite, document), nil},
-		"WebSocket upgrade, plain": {get(cookieA, "Upgrade: websocket"), nil},
+		"top level":                {get(cookieA, embedB, document), []string{own}},
+		"top level, leftover":      {get(cookieA, cookieB, document), []string{"token=" + dead + partitioned, own}},
+		"plain HTTP":               {request("GET", httpURL, cookieA, cookieA), []string{"token=" + secretA + live + lax}},
+		"frame, both cookies":      {get(cookieA, embedA, iframe), []string{own, embed}},
+		"frame, leftover":          {get(cookieA, cookieB, iframe), []string{embed}},
+		"fetch, an embed's author": {get(cookieA, embedB, fetch, sameOrigin), []string{own}},
+		"fetch, both of those":     {get(cookieA, cookieB, embedB, fetch, sameOrigin), nil},
 	} {
 		tok, h := ensure(t, m, c.r)
 		assert.Equal(t, secretA, tok.Secret(), name)
 		assert.Equal(t, c.want, h["Set-Cookie"], name)
-		assert.Equal(t, c.want != nil, h.Get("Cache-Control") == "private", name)
+		assert.Equal(t, c.want != nil, h.Get("Cache-Control") == private, name)
 	}
 }
 
 func TestSetAndClearReachEveryCopy(t *testing.T) {
-	const b, gone = "token=" + secretB + live, "token=" + dead
+	const (
+		own, embed           = "token=" + secretB + live + secureLax, "embed.token=" + secretB + live + partitioned
+		noOwn, noEmbed       = "token=" + dead + secureLax, "embed.token=" + dead + partitioned
+		noLeftover, noSecure = "token=" + dead + partitioned, "token=" + dead + lax
+	)
 	for name, c := range map[string]struct {
 		r          *http.Request
 		set, clear []string
 	}{
-		"plain HTTP": {request("POST", httpURL, cookieA), []string{b + lax}, []string{gone + lax}},
-		"top level": {
-			get(cookieA, cookieA, document),
-			[]string{gone + partitioned, b + secureLax},
-			[]string{gone + secureLax, gone + partitioned},
-		},
-		"embed": {
-			get("Cookie: token=another-apps", cookieA, "Cookie: token=junk", iframe, sameOrigin),
-			[]string{gone + secureLax, b + partitioned},
-			[]string{gone + secureLax, gone + partitioned},
-		},
-		"embed with an exposed copy": {
-			get(cookieA, cookieA, iframe, sameOrigin),
-			[]string{gone + exposed, b + partitioned},
-			[]string{gone + exposed, gone + partitioned},
-		},
-		"fetch": {
-			get(cookieA, fetch, sameOrigin),
-			[]string{b + secureLax, b + partitioned},
-			[]string{gone + secureLax, gone + partitioned},
-		},
+		"plain HTTP": {request("POST", httpURL, cookieA), []string{"token=" + secretB + live + lax}, []string{noSecure}},
+		"top level":  {get(document), []string{noLeftover, noEmbed, own}, []string{noLeftover, noEmbed, noOwn}},
+		"embed":      {get("Cookie: token=another-apps", embedA, iframe), []string{embed}, []string{noEmbed}},
+		"own frame":  {get(cookieA, iframe), []string{noLeftover, own, embed}, []string{noLeftover, noOwn, noEmbed}},
+		"fetch POST": {request("POST", httpsURL, fetch, sameOrigin), []string{embed}, []string{noEmbed}},
 	} {
 		w := httptest.NewRecorder()
 		require.NoError(t, authortoken.Set(w, c.r, token(t, secretB)))
@@ -115,16 +102,9 @@ func TestSetAndClearReachEveryCopy(t *testing.T) {
 
 	m, w := manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true}), httptest.NewRecorder()
 	require.NoError(t, m.Set(w, get(cookieA), token(t, secretB)))
-	assert.Equal(t, []string{"ep_" + gone + partitioned, gone + secureLax, gone + partitioned, "ep_" + b + secureLax}, w.Header()["Set-Cookie"])
-	const prefixed = "Cookie: ep_token=" + secretA
-	for r, own := range map[*http.Request][2]string{
-		get(iframe, prefixed, cookieA):           {secureLax, secureLax}, // both may be partitioned
-		get(iframe, prefixed, cookieA, cookieA):  {secureLax, exposed},
-		get(iframe, prefixed, prefixed, cookieA): {exposed, exposed},
-	} {
-		m.Clear(w, r)
-		assert.Equal(t, []string{"ep_" + gone + own[0], "ep_" + gone + partitioned, gone + own[1], gone + partitioned}, w.Header()["Set-Cookie"])
-	}
+	assert.Equal(t, []string{"ep_" + noLeftover, "ep_" + noEmbed, noLeftover, noOwn, noEmbed, "ep_" + own}, w.Header()["Set-Cookie"])
+	m.Clear(w, get(embedA, iframe))
+	assert.Equal(t, []string{noEmbed, "ep_" + noEmbed}, w.Header()["Set-Cookie"])
 }
 
 func TestSetAndClearRefuse(t *testing.T) {
@@ -146,7 +126,7 @@ func TestSetAndClearRefuse(t *testing.T) {
 // Whatever Middleware and the handler did before, the last call decides.
 func TestOneOutcomeBehindMiddleware(t *testing.T) {
 	for _, config := range []authortoken.Config{{}, {Renew: true}, {Keys: [][]byte{key1}, AcceptPlain: true}} {
-		for _, r := range []*http.Request{get(), get(cookieA), get(cookieA, iframe)} {
+		for _, r := range []*http.Request{get(), get(cookieA), get(cookieA, iframe), get(embedA, iframe)} {
 			for _, calls := range []string{"S", "C", "SC", "CS", "SE", "CE", "SCE"} {
 				m, w := manager(t, config), httptest.NewRecorder()
 				var want []authortoken.Token
@@ -179,13 +159,13 @@ func TestOneOutcomeBehindMiddleware(t *testing.T) {
 						assert.Empty(t, got, "a deletion follows the cookie")
 						continue
 					}
-					tok, err := m.FromRequest(get("Cookie: token=" + c.Value))
+					tok, err := m.FromRequest(get("Cookie: " + c.Name + "=" + c.Value))
 					require.NoError(t, err)
 					got = append(got, tok)
 				}
-				assert.Equal(t, want, got, calls)
+				assert.Equal(t, want, slices.Compact(got), calls)
 				assert.Contains(t, w.Header()["Set-Cookie"], "other=; Max-Age=0")
-				assert.Equal(t, "private", w.Header().Get("Cache-Control"))
+				assert.Equal(t, private, w.Header().Get("Cache-Control"))
 			}
 		}
 	}

@@ -6,22 +6,21 @@ import (
 	"net/http"
 )
 
-const unwritable = "a cross-site POST or subresource, a WebSocket upgrade or an OPTIONS request"
-
 var (
-	errCannotMint   = fmt.Errorf("%w, and none is minted for %s; load the page with GET", ErrNoToken, unwritable)
-	errCannotChange = fmt.Errorf("%w: the cookie is not changed for %s; do it on a page of this site", ErrCrossOrigin, unwritable)
-	errZeroToken    = fmt.Errorf("%w: cannot set the zero Token; use NewToken or Clear", ErrInvalidToken)
+	errZeroToken     = fmt.Errorf("%w: cannot set the zero Token; use NewToken or Clear", ErrInvalidToken)
+	errCrossSitePost = fmt.Errorf("%w: the embed cookie does not count on another site's POST; answer with a 303 to the pad", ErrNoToken)
+	errCannotMint    = fmt.Errorf("%w, and none is minted for another site's request, a handshake or OPTIONS; load the page with GET", ErrNoToken)
+	errCannotChange  = fmt.Errorf("%w: the cookie is not changed for another site's request, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
 )
 
 // Ensure returns the visitor's token. If the request has no valid cookie, it
-// mints a token, sets the cookie and makes the response Cache-Control: private.
-// Otherwise it leaves the response alone, unless the Config calls for renewing,
-// copying or resealing the cookie. Call it before the header is written.
+// mints a token, sets the cookie and keeps the response out of caches. A returning
+// visitor's response is left alone, unless their cookie is due to be renewed or
+// written in another form. Call Ensure before the header is written.
 //
 // It mints nothing, and returns [ErrNoToken], where the browser may have
-// withheld its cookie or would not store a new one: for a cross-site POST or
-// subresource, a WebSocket upgrade and OPTIONS.
+// withheld its cookie or would not store a new one: for another site's POST,
+// subresource or prefetch, a WebSocket handshake and OPTIONS.
 //
 // Ensure goes by what the response already holds: a second call returns the same
 // token, a call after [Manager.Set] that token, and one after [Manager.Clear] a
@@ -31,30 +30,41 @@ func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) 
 		return Token{}, err
 	}
 	h := w.Header()
-	t, deleted := m.cookie.pending(h)
+	t, cleared := m.forms.pending(h)
 	if !t.IsZero() {
 		return t, nil
 	}
-	if !deleted {
-		var stale bool
-		if t, stale = m.cookie.read(r); !t.IsZero() && !stale && !m.renew {
-			return t, nil
-		}
+	found := m.forms.read(r.Header["Cookie"])
+	due := found.stale || m.renew
+	if found.kind == ownCookie && !due && !cleared {
+		return found.token, nil
+	}
+	if m.discounts(found, r) {
+		return Token{}, errCrossSitePost
 	}
 
-	var err error
-	switch p, writable := locate(r, &m.site); {
-	case !writable && t.IsZero():
-		err = errCannotMint
-	case !writable: // the refresh can wait for a page load
-	case !t.IsZero():
-		err = m.cookie.refresh(h, r, p, t)
-	case deleted:
-		t = NewToken()
-		err = m.cookie.replace(h, r, p, t)
-	default:
-		t = NewToken()
-		err = m.cookie.store(h, t, p.flags())
+	p := m.permit(r, found)
+	if found.kind == noCookie || cleared {
+		return m.mint(h, p, cleared)
+	}
+	// At the top, an embed cookie that is all the visitor has becomes their own.
+	if p.own || p.embed && due {
+		if err := m.forms.rewrite(h, r.Header["Cookie"], p, found.token); err != nil {
+			return Token{}, err
+		}
+	}
+	return found.token, nil
+}
+
+// mint gives a visitor their first token, or their next one after Clear.
+func (m *Manager) mint(h http.Header, p permit, cleared bool) (t Token, err error) {
+	if p.isEmpty() {
+		return Token{}, errCannotMint
+	}
+	if t = NewToken(); cleared {
+		err = m.forms.replace(h, p, t)
+	} else {
+		err = m.forms[0].store(h, p, t)
 	}
 	if err != nil {
 		return Token{}, err
@@ -62,35 +72,38 @@ func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) 
 	return t, nil
 }
 
+func (m *Manager) permit(r *http.Request, found finding) permit {
+	return locate(r, &m.site).permit(r, found.kind, m.site.isHTTPS(r))
+}
+
+// discounts reports whether found is an embed cookie where a Lax one would have
+// been withheld, so that applications keep that defence against forged forms.
+func (m *Manager) discounts(found finding, r *http.Request) bool {
+	return found.kind == embedCookie && isCrossSitePost(r, &m.site)
+}
+
 type contextKey struct{}
 
-// Middleware calls [Manager.Ensure], adds Vary: Cookie, puts the token in the
-// request's context if there is one, and always calls next. It does not wrap the
-// ResponseWriter, so hijacking and flushing keep working.
+// Middleware calls [Manager.Ensure], puts the token in the request's context if
+// there is one, and always calls next. It marks every response "Cache-Control:
+// private, no-cache" and "Vary: Cookie". It does not wrap the ResponseWriter, so
+// hijacking and flushing keep working.
 //
 // Wrap the routes that serve pad pages, not static assets. The handler must leave
-// Cache-Control and Set-Cookie in place: [http.ServeFile] and its kin delete the
-// first when they fail, and [http.TimeoutHandler] can overwrite both.
+// those headers and Set-Cookie in place; see "Caches" in doc/deployment.md.
 func (m *Manager) Middleware(next http.Handler) http.Handler {
 	if err := m.canRead(&http.Request{}); err != nil {
 		m.log().Error("authortoken: the middleware will set no cookie", "error", err)
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var visit struct { // one allocation for both
-			token Token
-			vary  [1]string
+			token   Token
+			headers [2]string
 		}
-		h := w.Header()
-		if vary := h["Vary"]; !hasItem(vary, "Cookie") {
-			h["Vary"] = append(append(visit.vary[:0], vary...), "Cookie")
-		}
+		keepPrivate(w.Header(), &visit.headers)
 		var err error
 		if visit.token, err = m.Ensure(w, r); err == nil {
 			r = r.WithContext(context.WithValue(r.Context(), contextKey{}, &visit.token))
-		} else {
-			// A cache would serve this page, which sets no cookie, to every new
-			// visitor.
-			h.Set("Cache-Control", private(h))
 		}
 		next.ServeHTTP(w, r)
 	})
@@ -118,15 +131,19 @@ func (m *Manager) FromRequest(r *http.Request) (Token, error) {
 	if err := m.canRead(r); err != nil {
 		return Token{}, err
 	}
-	if t, _ := m.cookie.read(r); !t.IsZero() {
-		return t, nil
+	found := m.forms.read(r.Header["Cookie"])
+	switch {
+	case found.kind == noCookie:
+		return Token{}, m.forms.whyNoCookie(r.Header["Cookie"])
+	case m.discounts(found, r):
+		return Token{}, errCrossSitePost
 	}
-	return Token{}, m.cookie.whyNoCookie(r)
+	return found.token, nil
 }
 
 // Set makes the browser hold exactly t: a [NewToken] to rotate, or a token from
 // another device. It supersedes whatever the response did to the cookie so far,
-// and makes it Cache-Control: private. In another site's frame it changes that
+// and keeps it out of caches. In another site's frame it changes that
 // embed's identity and spares the visitor's own.
 //
 // The zero Token is [ErrInvalidToken]. A request for which [Manager.Ensure] would
@@ -152,11 +169,11 @@ func (m *Manager) change(w http.ResponseWriter, r *http.Request, t Token) error 
 	if err := m.canWrite(w, r); err != nil {
 		return err
 	}
-	p, writable := locate(r, &m.site)
-	if !writable {
+	p := m.permit(r, m.forms.read(r.Header["Cookie"]))
+	if p.isEmpty() {
 		return errCannotChange
 	}
-	return m.cookie.replace(w.Header(), r, p, t)
+	return m.forms.replace(w.Header(), p, t)
 }
 
 // Ensure is [Manager.Ensure] with the zero Config.

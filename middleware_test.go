@@ -22,7 +22,8 @@ func TestEnsure(t *testing.T) {
 		assert.NotEqual(t, secretA, tok.Secret())
 		assert.Equal(t, http.Header{
 			"Set-Cookie":    {"ep_token=" + tok.Secret() + "; Path=/; Max-Age=5184000; HttpOnly; SameSite=Lax"},
-			"Cache-Control": {"private"},
+			"Cache-Control": {private},
+			"Vary":          {"Cookie"},
 		}, h)
 	}
 	assertReads(t, m, secretA, "ep_token="+secretA)
@@ -32,7 +33,7 @@ func TestEnsureTwice(t *testing.T) {
 	for name, c := range map[string]authortoken.Config{
 		"plain": {}, "sealed": {Keys: [][]byte{key1}}, "renewing": {Renew: true}, "copying": {Prefix: "ep_", ReadUnprefixed: true},
 	} {
-		for _, r := range []*http.Request{get(), get(cookieA), get(iframe, cookieA, cookieA)} {
+		for _, r := range []*http.Request{get(), get(cookieA), get(iframe), get(sameOrigin, fetch), get(embedA), get(iframe, cookieA, cookieA)} {
 			m, w := manager(t, c), httptest.NewRecorder()
 			w.Header().Add("Set-Cookie", "tokenx=1")
 			first, err := m.Ensure(w, r)
@@ -50,7 +51,7 @@ func TestEnsureTwice(t *testing.T) {
 func TestReadUnprefixedCopies(t *testing.T) {
 	tok, h := ensure(t, manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true}), get(cookieA, "Cookie: ep_token=junk"))
 	assert.Equal(t, secretA, tok.Secret())
-	assert.Equal(t, http.Header{"Set-Cookie": {"ep_token=" + secretA + live + secureLax}, "Cache-Control": {"private"}}, h)
+	assert.Equal(t, http.Header{"Set-Cookie": {"ep_token=" + secretA + live + secureLax}, "Cache-Control": {private}, "Vary": {"Cookie"}}, h)
 
 	assertReads(t, manager(t, authortoken.Config{ReadUnprefixed: true}), secretA, "token="+secretA)
 }
@@ -96,14 +97,14 @@ func TestMiddleware(t *testing.T) {
 	w.Header().Set("Vary", "Accept-Encoding")
 	authortoken.Middleware(authortoken.Middleware(echoHash)).ServeHTTP(w, get(cookieA))
 	assert.Equal(t, token(t, secretA).Hash(), w.Body.String())
-	assert.Equal(t, []string{"Accept-Encoding", "Cookie"}, w.Header()["Vary"])
-	assert.Empty(t, w.Header()["Cache-Control"])
+	assert.Equal(t, []string{"Accept-Encoding, Cookie"}, w.Header()["Vary"])
+	assert.Empty(t, w.Header()["Set-Cookie"])
 
 	w = httptest.NewRecorder()
 	authortoken.Middleware(echoHash).ServeHTTP(w, get(crossSite, "Sec-Fetch-Dest: image"))
 	assert.Equal(t, "none", w.Body.String())
 	assert.Empty(t, w.Header()["Set-Cookie"])
-	assert.Equal(t, "private", w.Header().Get("Cache-Control"), "cached, this page would deny new visitors a token")
+	assert.Equal(t, private, w.Header().Get("Cache-Control"), "cached, this page would deny new visitors a token")
 }
 
 func TestBothRoutesSetTheCookieOnce(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/textproto"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -56,15 +57,14 @@ func (s *site) isOwnHandshake(r *http.Request) bool {
 	case "same-origin", "none":
 		return true
 	case "": // Chromium sends none on a WebSocket
-		return s.isOwnOrigin(r)
+		return s.isOwnOrigin(header(r, "Origin"), r)
 	}
 	return false
 }
 
-// isOwnOrigin reports whether the request's Origin is absent, as from a client
-// that is no browser, or names the host that the request was sent to.
-func (s *site) isOwnOrigin(r *http.Request) bool {
-	from := header(r, "Origin")
+// isOwnOrigin reports whether the origin from is absent, as for a client that
+// is no browser, or names the host that r was sent to.
+func (s *site) isOwnOrigin(from string, r *http.Request) bool {
 	if from == "" {
 		return true
 	}
@@ -77,6 +77,12 @@ func (s *site) isOwnOrigin(r *http.Request) bool {
 	}
 	hosts := s.fromProxy(r, "X-Forwarded-Host", "host")
 	return o.isAt(hosts[0]) || o.isAt(hosts[1])
+}
+
+// isOwnReferer reports whether r names no page of another origin as its referrer.
+func (s *site) isOwnReferer(r *http.Request) bool {
+	u, err := url.Parse(header(r, "Referer"))
+	return err == nil && (u.Host == "" || s.isOwnOrigin(u.Scheme+"://"+u.Host, r))
 }
 
 // whyForeign explains a refused handshake. It quotes only what parses as a host,

@@ -1,72 +1,121 @@
 package authortoken
 
-import "net/http"
+import (
+	"net/http"
+	"strings"
+)
 
-// The attributes that vary with the request. A browser keeps a partitioned
-// cookie apart for each top-level site, beside the one unpartitioned cookie that
-// is the visitor's own. In another site's frame it neither sends nor stores a
-// Lax cookie, but it may do both with an exposed one.
+// A visitor has up to two cookies, because a browser does not say which of two
+// with one name it sent. One rule keeps either from costing them their token:
+//
+// The own cookie is written only where the browser would have sent it. Elsewhere
+// the embed cookie is written, which never outranks it.
+//
+// This file is that rule, as the tables in doc/cookies.md.
+type kind int
+
 const (
-	lax         = "; SameSite=Lax"
-	secureLax   = "; Secure; SameSite=Lax"
-	exposed     = "; Secure; SameSite=None" // what Etherpad and old clients write in an embed
-	partitioned = "; Secure; SameSite=None; Partitioned"
+	noCookie    kind = iota
+	ownCookie        // SameSite=Lax
+	embedCookie      // SameSite=None and Partitioned: one for each top-level site
 )
 
 // A place is where in the browser a response will land.
-type place struct {
-	https, crossSite bool
-	framed           bool // in an embed, or fetched by another site's script
-	fetched          bool // by our own page, which may or may not be in an embed
-}
+type place int
 
-// locate returns the request's place, and false if the cookie must not be
-// written there: the browser may hold a token that it withheld, which a new one
-// would replace, or it would not store the new one.
-func locate(r *http.Request, s *site) (place, bool) {
-	if r.Method == http.MethodOptions || isWebSocket(r) {
-		return place{}, false
-	}
-	from := header(r, "Sec-Fetch-Site")
-	p := place{https: s.isHTTPS(r), crossSite: from == "cross-site"}
-	// A Lax cookie accompanies a cross-site navigation only with these methods.
-	safe := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == ""
+const (
+	foreign place = iota // another site's request, or one that keeps no cookie
+	top                  // the page in the address bar
+	frame                // a frame, or another site's script
+	unknown              // top or frame: a fetch looks the same from both
+)
 
-	switch dest := header(r, "Sec-Fetch-Dest"); dest {
-	case "iframe", "frame", "embed", "object":
-		// A click inside an embed reports same-origin: only the destination tells.
-		p.framed = true
-	case "", "empty":
-		p.framed, p.fetched = p.crossSite, !p.crossSite && dest != ""
-	case "document":
-		if p.crossSite && !safe {
-			return place{}, false
-		}
-	default:
-		if p.crossSite {
-			return place{}, false
-		}
-		p.fetched = true
-	}
-	// Browsers send no Sec-Fetch headers over plain HTTP, but a POST has an Origin.
-	if from == "" && !safe && !p.framed && !s.isOwnOrigin(r) {
-		return place{}, false
-	}
-	return p, true
-}
-
-func isWebSocket(r *http.Request) bool {
-	// HTTP/2 and HTTP/3 open a WebSocket with CONNECT. See RFC 8441.
-	return r.Method == http.MethodConnect || hasItem(r.Header["Upgrade"], "websocket")
-}
-
-// flags returns the attributes of the cookie that belongs in p.
-func (p place) flags() string {
+// locate reads the place from the request's Fetch Metadata headers. See
+// https://www.w3.org/TR/fetch-metadata/.
+func locate(r *http.Request, s *site) place {
+	from, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
+	crossSite := from == "cross-site"
 	switch {
-	case !p.https:
-		return lax // browsers drop None and Partitioned without Secure
-	case p.framed:
-		return partitioned
+	case r.Method == http.MethodOptions, isHandshake(r), isCrossSitePost(r, s):
+		return foreign
+	case crossSite && strings.HasPrefix(header(r, "Sec-Purpose"), "prefetch"):
+		return foreign
+	case dest == "document":
+		return top
+	case dest == "iframe", dest == "frame", dest == "embed", dest == "object":
+		return frame // whatever the site: a click inside an embed is same-origin
+	case from == "" && dest == "": // plain HTTP, or no browser
+		if strings.HasPrefix(header(r, "Accept"), "image/") {
+			return foreign
+		}
+		return top
+	case from == "same-origin" && isRelayed(r) && !s.isOwnReferer(r):
+		return frame // Firefox and WebKit call all that a worker relays same-origin
+	case !crossSite, isRelayed(r):
+		return unknown
+	case (dest == "" || dest == "empty") && header(r, "Sec-Fetch-Mode") != "no-cors":
+		return frame
 	}
-	return secureLax
+	return foreign
+}
+
+// A permit says what a response may do to the cookies.
+type permit struct {
+	https      bool
+	own, embed bool // these may be written
+	// partitioned allows deleting a partitioned cookie that has the own name, as
+	// the first release wrote in frames. A browser that ignores Partitioned takes
+	// that for the own cookie, so it falls under the same rule.
+	partitioned bool
+}
+
+// permit applies the rule to a request that carried a valid cookie of this kind.
+func (p place) permit(r *http.Request, carried kind, https bool) permit {
+	if p == foreign {
+		return permit{}
+	}
+	sent := p == top || carried == ownCookie
+	// A newcomer behind a service worker or on a static page never shows up as
+	// top, and with only the embed cookie a forged POST could clear them.
+	newcomer := p == unknown && carried == noCookie && isSafe(r)
+	if !https {
+		// The own cookie is the only one, since the other needs Secure. Frames get
+		// it too; a relayed POST does not, as it may be another site's.
+		return permit{own: sent || isSafe(r) || !isRelayed(r)}
+	}
+	return permit{https: true, own: sent || newcomer, embed: p != top, partitioned: sent}
+}
+
+func (p permit) isEmpty() bool { return !p.own && !p.embed }
+
+// isSafe reports whether r has a method with which a navigation from another site
+// carries a Lax cookie.
+func isSafe(r *http.Request) bool {
+	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == ""
+}
+
+// isHandshake reports whether r opens a WebSocket. The Upgrade header cannot
+// tell, as some proxies add it to every request. HTTP/2 uses CONNECT (RFC 8441).
+func isHandshake(r *http.Request) bool {
+	return r.Method == http.MethodConnect || header(r, "Sec-Websocket-Key") != ""
+}
+
+// isCrossSitePost reports whether another site sent the browser's tab here with
+// a method such as POST.
+func isCrossSitePost(r *http.Request, s *site) bool {
+	if isSafe(r) {
+		return false
+	}
+	from, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
+	if from == "" { // as on plain HTTP, where a POST still has an Origin
+		return (dest == "" || dest == "document") && !s.isOwnOrigin(header(r, "Origin"), r)
+	}
+	return from == "cross-site" && dest == "document"
+}
+
+// isRelayed reports whether r looks like a navigation that a service worker
+// passed on, which loses its destination.
+func isRelayed(r *http.Request) bool {
+	mode := header(r, "Sec-Fetch-Mode")
+	return header(r, "Sec-Fetch-Dest") == "empty" && (mode == "navigate" || mode == "same-origin")
 }

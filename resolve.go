@@ -4,27 +4,41 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"sync"
+	"slices"
 	"sync/atomic"
 )
 
 // A ConnState is what [Resolve] remembers of one socket: its first token, and
 // whether it has been warned about. The zero value is ready, and safe for
-// concurrent use. It must not be copied after use.
+// concurrent use. It must not be copied after use. Printed, it shows nothing of
+// the token.
 type ConnState struct {
-	mu     sync.Mutex
-	token  Token
+	first  atomic.Pointer[author] // fmt prints only the address
 	warned atomic.Bool
 }
 
-// keep reports whether t is the first token that the socket offered.
-func (c *ConnState) keep(t Token) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.token.IsZero() {
-		c.token = t
+type author struct {
+	token Token
+	guest bool
+}
+
+// IsGuest reports whether [Config.Guests] gave the socket its token. A guest is
+// someone new on their next socket, so tell them, and offer nothing that needs a
+// cookie. IsGuest is false before [Resolve] has succeeded, and for a nil c.
+func (c *ConnState) IsGuest() bool {
+	if c == nil {
+		return false
 	}
-	return c.token == t
+	first := c.first.Load()
+	return first != nil && first.guest
+}
+
+// keep returns the socket's first token, which is t if it had none.
+func (c *ConnState) keep(t Token, guest bool) Token {
+	if c.first.Load() == nil {
+		c.first.CompareAndSwap(nil, &author{t, guest})
+	}
+	return c.first.Load().token
 }
 
 var (
@@ -41,51 +55,62 @@ var (
 //
 // The cookie wins. Without one, a valid messageToken is used, with one warning
 // for each conn (or each Manager, if conn is nil). Otherwise the error is
-// [ErrNoToken], or [ErrInvalidToken] if something malformed was offered. Resolve
-// never mints. A token other than conn's first is [ErrTokenChanged].
+// [ErrNoToken], or [ErrInvalidToken] if something malformed was offered. With
+// [Config.Guests] and a conn, a guest's token takes the place of ErrNoToken. A
+// token other than conn's first is [ErrTokenChanged].
 //
 // A browser attaches cookies to a socket that any site opens, so the cookie
 // counts only if the handshake comes from this origin or one of
 // Config.TrustedOrigins. For any other, only messageToken counts, and without it
 // the error is [ErrCrossOrigin].
 func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState) (Token, error) {
+	admitGuest := r != nil && conn != nil // a lost handshake is the caller's slip
 	if r == nil {
-		r = &http.Request{} // no handshake, so no cookie
+		r = &http.Request{}
 	}
 	if err := m.canRead(r); err != nil {
 		return Token{}, err
 	}
-	var t Token
-	own := m.site.isOwnHandshake(r)
-	if own {
-		t, _ = m.cookie.read(r)
-	}
-	legacy := t.IsZero()
-	if legacy {
-		var err error
-		if t, err = m.fromMessage(messageToken); t.IsZero() {
-			switch {
-			case !own && !errors.Is(err, ErrInvalidToken):
-				err = m.site.whyForeign(r)
-			case err == nil:
-				err = m.cookie.whyNoCookie(r)
-			}
-			return Token{}, err
-		}
+	t, legacy, err := m.offered(r, messageToken)
+	switch {
+	case m.guests && admitGuest && errors.Is(err, ErrNoToken):
+		return conn.keep(NewToken(), true), nil
+	case err != nil:
+		return Token{}, err
+	case conn != nil && conn.keep(t, false) != t:
+		return Token{}, errChanged
 	}
 
 	warned := &m.warned
 	if conn != nil {
-		if !conn.keep(t) {
-			return Token{}, errChanged
-		}
 		warned = &conn.warned
 	}
 	if legacy && !warned.Swap(true) {
 		m.log().Warn("authortoken: a client sent its token in a message, not in the cookie; update the client",
-			"cookie", m.cookie.names[0], "fingerprint", t.String())
+			"cookie", m.forms[0].own, "fingerprint", t.String())
 	}
 	return t, nil
+}
+
+// offered returns the token of a handshake's cookie, or else that of the message,
+// which is called legacy.
+func (m *Manager) offered(r *http.Request, messageToken string) (t Token, legacy bool, err error) {
+	own := m.site.isOwnHandshake(r)
+	if own {
+		if found := m.forms.read(r.Header["Cookie"]); found.kind != noCookie {
+			return found.token, false, nil
+		}
+	}
+	t, err = m.fromMessage(messageToken)
+	switch {
+	case !t.IsZero():
+		return t, true, nil
+	case !own && !errors.Is(err, ErrInvalidToken):
+		err = m.site.whyForeign(r)
+	case err == nil:
+		err = m.forms.whyNoCookie(r.Header["Cookie"])
+	}
+	return Token{}, false, err
 }
 
 // Resolve is [Manager.Resolve] with the zero Config.
@@ -104,7 +129,7 @@ func (m *Manager) fromMessage(s string) (Token, error) {
 		return Token{}, errBadMessage
 	case !m.legacy:
 		return Token{}, errLegacyOff
-	case !m.cookie.plain:
+	case !slices.ContainsFunc(m.forms, func(f form) bool { return f.plain }):
 		return Token{}, errLegacyUnseal
 	default:
 		return t, nil

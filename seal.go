@@ -36,28 +36,28 @@ func newCodec(key []byte, maxAgeSeconds int) (*securecookie.SecureCookie, error)
 // A keyring seals with its first codec and opens with any.
 type keyring []*securecookie.SecureCookie
 
-func (k keyring) seal(name string, t Token) ([]byte, error) {
+func (k keyring) seal(name string, t Token) (string, error) {
 	// Encode encrypts in place, so the slice must be a fresh one.
 	value, err := k[0].Encode(name, t.appendSecret([]byte{sealVersion}))
 	if err != nil {
-		return nil, fmt.Errorf("authortoken: cannot seal the cookie: %w", err)
+		return "", fmt.Errorf("authortoken: cannot seal the cookie: %w", err)
 	}
-	return []byte(value), nil
+	return value, nil
 }
 
-// open returns the token in a sealed value, or the zero Token, and whether it
-// took an older key.
-func (k keyring) open(name string, value []byte) (t Token, stale bool) {
+// open returns the token in a sealed value, or the zero Token, and the index of
+// the key that opened it.
+func (k keyring) open(name, value string) (t Token, key int) {
 	// securecookie alone would accept other spellings of the same bytes.
-	if len(k) == 0 || !isBase64URL(value) {
-		return Token{}, false
+	if !isBase64URL([]byte(value)) {
+		return Token{}, 0
 	}
 	var payload []byte
 	for i, codec := range k {
-		if codec.Decode(name, string(value), &payload) == nil && len(payload) > 0 && payload[0] == sealVersion {
+		if codec.Decode(name, value, &payload) == nil && len(payload) > 0 && payload[0] == sealVersion {
 			t, _ = parseToken(payload[1:])
-			return t, i > 0
+			return t, i
 		}
 	}
-	return Token{}, false
+	return Token{}, 0
 }

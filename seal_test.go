@@ -39,6 +39,19 @@ func TestRecordedSealedCookie(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) { assertReads(t, sealing(t, key1), secretA, "token="+recorded) })
 }
 
+// The embed cookie is a stored format too, plain and sealed as above.
+func TestRecordedEmbedCookie(t *testing.T) {
+	const recorded = "OTQ2Njg0ODAwfFhoX0xUYWkyanltNDNKdnEwSV9RWnBjcE41NzBHZUF0YU5Camh4ZnBaeGZMdDBPSE1ldEF8cenkwzd70fxDkv9LmQFXNuvZn2UPRn4V1Of8VO_3fIw="
+	synctest.Test(t, func(t *testing.T) {
+		for value, m := range map[string]*authortoken.Manager{secretA: sealing(t), recorded: sealing(t, key1)} {
+			tok, h := ensure(t, m, get(iframe, "Cookie: embed.token="+value))
+			assert.Equal(t, secretA, tok.Secret())
+			assert.Empty(t, h)
+		}
+		assertAbsent(t, sealing(t, key1), "token="+recorded)
+	})
+}
+
 func TestSealedFormatIsAsDocumented(t *testing.T) {
 	sub, err := hkdf.Key(sha256.New, key1, nil, "authortoken cookie v1", 64)
 	require.NoError(t, err)

@@ -1,0 +1,119 @@
+package authortoken
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// forms are the forms of the cookie that a server reads, each with other names.
+// The first is the present one, and the only one that is written.
+type forms []form
+
+// A finding is the cookie that speaks for a request.
+type finding struct {
+	token Token
+	kind  kind
+	stale bool // it is not in the present form
+}
+
+// read returns the first valid own cookie, else the first valid embed cookie. It
+// serves the page and the socket, so they always agree.
+func (fs forms) read(cookies []string) finding {
+	for i := range fs {
+		if t, stale := fs[i].find(cookies, fs[i].own); !t.IsZero() {
+			return finding{t, ownCookie, stale || i > 0}
+		}
+	}
+	return fs.readEmbed(cookies)
+}
+
+func (fs forms) readEmbed(cookies []string) finding {
+	for i := range fs {
+		if t, stale := fs[i].find(cookies, fs[i].embed); !t.IsZero() {
+			return finding{t, embedCookie, stale || i > 0}
+		}
+	}
+	return finding{}
+}
+
+// whyNoCookie explains why read found nothing.
+func (fs forms) whyNoCookie(cookies []string) error {
+	for _, f := range fs {
+		for _, name := range []string{f.own, f.embed} {
+			for range cookieValues(cookies, name) {
+				if len(f.keys) > 0 {
+					return fmt.Errorf("%w: the %q cookie is expired or not sealed with one of Config.Keys; reload the page", ErrNoToken, name)
+				}
+				return fmt.Errorf("%w in the %q cookie: %s; reload the page", ErrInvalidToken, name, tokenForm)
+			}
+		}
+	}
+	return fmt.Errorf("%w: the request has no %q cookie; allow cookies, and load a page that is wrapped in Middleware first",
+		ErrNoToken, fs[0].own)
+}
+
+// pending returns what the response already does to the cookies: it sets t, or
+// clears them, or neither. Deletions come first, so the last line tells.
+func (fs forms) pending(h http.Header) (t Token, cleared bool) {
+	for _, line := range slices.Backward(h["Set-Cookie"]) {
+		if name, _, _ := strings.Cut(line, "="); fs[0].has(name) {
+			pair, _, _ := strings.Cut(line, ";")
+			t, _ = fs[0].find([]string{pair}, name)
+			return t, pair == name+"="
+		}
+	}
+	return Token{}, false
+}
+
+// rewrite stores again the token t that the request carried, without changing
+// who the visitor is anywhere.
+func (fs forms) rewrite(h http.Header, cookies []string, p permit, t Token) error {
+	f, copies := &fs[0], 0
+	for range cookieValues(cookies, f.own) {
+		copies++
+	}
+	// Of two cookies with the own name, one is a partitioned leftover. Browsers
+	// send the older first, and a new value can make ours the younger. So at the
+	// top the leftover goes, and elsewhere both stay as they are.
+	switch {
+	case copies > 1 && p.embed:
+		p.own = false
+	case copies > 1 && p.partitioned:
+		h.Add("Set-Cookie", f.deletion(f.own, partitioned))
+	}
+	// A browser that ignores Partitioned has one embed cookie for all sites.
+	if p.embed {
+		other := fs.readEmbed(cookies)
+		p.embed = other.kind == noCookie || other.token == t
+	}
+	if p.isEmpty() {
+		return nil
+	}
+	return f.store(h, p, t)
+}
+
+// replace makes the browser hold t, or nothing if t is zero, in place of every
+// copy within p's reach and of whatever the response set so far.
+func (fs forms) replace(h http.Header, p permit, t Token) error {
+	lines := slices.DeleteFunc(slices.Clone(h["Set-Cookie"]), func(line string) bool {
+		name, _, _ := strings.Cut(line, "=")
+		return slices.ContainsFunc(fs, func(f form) bool { return f.has(name) })
+	})
+	// Deletions go first, as a browser that ignores Partitioned would let one undo
+	// the new cookie. What store is about to write needs none.
+	for i, f := range fs {
+		if p.partitioned {
+			lines = append(lines, f.deletion(f.own, partitioned))
+		}
+		if p.own && i > 0 {
+			lines = append(lines, f.deletion(f.own, f.ownFlags(p)))
+		}
+		if p.https && (!p.embed || i > 0) {
+			lines = append(lines, f.deletion(f.embed, partitioned))
+		}
+	}
+	h["Set-Cookie"] = lines
+	return fs[0].store(h, p, t)
+}

@@ -1,0 +1,201 @@
+package authortoken_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// starts returns the empty jar, and those that the first release or Etherpad left.
+func (w *world) starts() (jars []jar) {
+	own, exposed := cookie{Name: "token", Value: "A"}, cookie{Name: "token", Value: "A", None: true}
+	under := func(top topSite, author string) cookie {
+		return cookie{Name: "token", Value: author, None: true, Partition: top}
+	}
+	for _, atTop := range []jar{
+		{}, {own}, {exposed}, {under(padSite, "A")},
+		{own, under(padSite, "A")}, {under(padSite, "A"), own}, {own, under(padSite, "B")}, {under(padSite, "B"), own},
+	} {
+		for _, inEmbed := range []jar{{}, {under(otherSite, "A")}, {under(otherSite, "C")}} {
+			var j jar
+			for _, c := range slices.Concat(inEmbed, atTop) {
+				j = j.receive(w.take(routeNamed(map[bool]string{true: "fetch in embed", false: "fetch"}[c.Partition == otherSite]), false), jar{c}, false)
+			}
+			jars = append(jars, j.canonical())
+		}
+	}
+	return jars
+}
+
+func routeNamed(name string) route {
+	return routes[slices.IndexFunc(routes, func(r route) bool { return r.name == name })]
+}
+
+// A step is one request and what came of it.
+type step struct {
+	*trip
+	verb          verb
+	page          string // the author that Ensure returned
+	before, after jar
+}
+
+func (w *world) step(j jar, t *trip, v verb) step {
+	a := w.ask(j, t, v)
+	return step{t, v, a.author, j, j.receive(t, a.lines, w.Sealed)}
+}
+
+type fault string
+
+const (
+	ownChanged   fault = "the author at the top level changed unasked"
+	embedChanged fault = "the author in the embed changed unasked"
+	lockedOut    fault = "the page got no author"
+	mismatch     fault = "the socket does not have the page's author"
+	disobeyed    fault = "Set or Clear was not obeyed"
+	notRenewed   fault = "Renew did not prolong the author"
+	becameNone   fault = "the own cookie became SameSite=None"
+)
+
+// faults returns the promises that s broke.
+func (w *world) faults(s step) (faults []fault) {
+	check := func(ok bool, f fault) {
+		if !ok {
+			faults = append(faults, f)
+		}
+	}
+	was, is := w.authors(s.before), w.authors(s.after)
+	asked := s.verb != verbEnsure && !s.forged
+	for top, changed := range [...]fault{padSite: ownChanged, otherSite: embedChanged} {
+		check(was[top] == "" || is[top] == was[top] || asked && topSite(top) == s.top, changed)
+	}
+	check(!s.after.has(isExposed) || s.before.has(isExposed), becameNone)
+	switch {
+	case s.cookieless(): // the visitor is a guest
+	case asked && s.verb == verbSet:
+		check(is[s.top] == newcomer, disobeyed)
+	case asked:
+		check(is[s.top] == "", disobeyed)
+	case s.verb == verbEnsure && s.page == "":
+		check(s.forged, lockedOut)
+	case s.verb == verbEnsure && s.mode != "no-cors":
+		check(is[s.top] == s.page, mismatch)
+		check(!w.Renew || s.forged || is[s.top] != s.page || w.authors(s.after.aged())[s.top] == s.page, notRenewed)
+	}
+	return faults
+}
+
+func (j jar) has(f func(cookie) bool) bool { return slices.ContainsFunc(j, f) }
+
+func isExposed(c cookie) bool  { return c.Name == "token" && c.None && c.Partition == nowhere }
+func isLeftover(c cookie) bool { return c.Name == "token" && c.Partition == padSite }
+func isLax(c cookie) bool      { return !c.None }
+
+// An exception is a case that no response can get right, because the request
+// looks just like one that needs the opposite. doc/security.md names each.
+type exception struct {
+	name    string
+	faults  []fault
+	applies func(s step) bool
+}
+
+// strays reports whether the request has the pad's partition but not its own cookie.
+func (s step) strays() bool { return s.partition == padSite && !s.lax }
+
+var exceptions = []exception{
+	{"A first request that hides its embed", []fault{ownChanged}, func(s step) bool {
+		return !s.lax && s.storesLax && len(s.before.sent(s.trip)) == 0 &&
+			s.method == "GET" && s.site == "same-origin" && s.header.Get("Sec-Fetch-Dest") == "empty"
+	}},
+	{"A page that arrives without the own cookie", []fault{mismatch}, func(s step) bool {
+		return s.strays() && s.forged && s.before.has(isLax)
+	}},
+	{"A visitor with no own cookie", []fault{ownChanged}, func(s step) bool {
+		return s.strays() && s.verb != verbEnsure && !s.before.has(isLax) && (s.worker || s.dest == "iframe")
+	}},
+	{"A worker that leaves its partition", []fault{mismatch, disobeyed, notRenewed}, func(s step) bool {
+		return s.worker && s.partition != s.top
+	}},
+	{"One embed cookie for all sites", []fault{ownChanged, embedChanged}, func(s step) bool {
+		return s.Engine == webKit && s.verb != verbEnsure && (s.top == padSite && (s.lax || s.worker) || s.top == otherSite && !s.before.has(isLax) && s.mode != "no-cors")
+	}},
+	{"An old cookie that embeds share", []fault{embedChanged, disobeyed, notRenewed}, func(s step) bool {
+		return !s.Blocked && s.before.has(isExposed)
+	}},
+	{"An old partitioned cookie beside the own", []fault{ownChanged}, func(s step) bool {
+		return s.before.has(isLeftover) && s.strays() && (s.worker || s.verb != verbEnsure && s.dest == "iframe")
+	}},
+	{"An old partitioned cookie beside the own", []fault{notRenewed}, func(s step) bool {
+		return s.before.has(isLeftover) && (s.worker || s.dest != "document")
+	}},
+}
+
+func excuse(s step, f fault) (name string) {
+	for _, e := range exceptions {
+		if slices.Contains(e.faults, f) && e.applies(s) {
+			return e.name
+		}
+	}
+	return ""
+}
+
+// search visits every jar that the world can reach, breadth first, so that the
+// first walk to a fault is a shortest one. It counts the exceptions that it needed.
+func (w *world) search(excused map[string]int) (states int) {
+	walks, trips := map[string]string{}, w.trips()
+	var queue []jar
+	reach := func(j jar, walk func() string) {
+		j = j.canonical()
+		if key := j.key(true); walks[key] == "" {
+			walks[key] = fmt.Sprintf("%s → {%s}", walk(), key)
+			queue = append(queue, j)
+		}
+	}
+	for _, j := range w.starts() {
+		reach(j, func() string { return "start" })
+	}
+	reported := map[fault]bool{}
+	for ; len(queue) > 0; queue = queue[1:] {
+		j, soFar := queue[0], walks[queue[0].key(true)]
+		reach(j.aged(), func() string { return soFar + "\ntime passes" })
+		for _, t := range trips {
+			for _, v := range []verb{verbEnsure, verbSet, verbClear} {
+				s := w.step(j, t, v)
+				walk := func() string { return fmt.Sprintf("%s\n%s by %s", soFar, v, t) }
+				for _, f := range w.faults(s) {
+					if name := excuse(s, f); name != "" {
+						excused[name]++
+					} else if !reported[f] {
+						reported[f] = true
+						w.t.Errorf("%s:\n%s → {%s}", f, walk(), s.after.key(true))
+					}
+				}
+				reach(s.after, walk)
+			}
+		}
+	}
+	return len(walks)
+}
+
+func TestNoWalkBreaksAPromise(t *testing.T) {
+	excused, states, worlds := map[string]int{}, 0, 0
+	for _, b := range browsers {
+		for _, s := range settings {
+			t.Run(fmt.Sprintf("%+v%+v", b, s), func(t *testing.T) {
+				states += newWorld(t, b, s).search(excused)
+				worlds++
+			})
+		}
+	}
+	t.Logf("%d states; exceptions: %v", states, excused)
+	manual, err := os.ReadFile("doc/security.md")
+	require.NoError(t, err)
+	for _, e := range exceptions {
+		assert.True(t, excused[e.name] > 0 || worlds < len(browsers)*len(settings), "the exception %q is not needed", e.name)
+		assert.True(t, bytes.Contains(manual, []byte("**"+e.name+".**")), "doc/security.md must name the exception %q", e.name)
+	}
+}

@@ -1,0 +1,163 @@
+package authortoken_test
+
+import (
+	"log/slog"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+)
+
+// A world is one model browser and one real Manager. Its jars hold a letter in
+// place of each cookie's value, which names the author. That makes jars that differ
+// only in their random tokens one state, and lets the Manager answer each distinct
+// request once.
+type world struct {
+	browser
+	setting
+	t       *testing.T
+	m       *authortoken.Manager
+	tokens  map[string]authortoken.Token // by letter
+	sockets [3]*trip                     // by topSite
+	answers map[question]answer
+}
+
+// A setting is the part of a Config that the search varies.
+type setting struct{ Sealed, Renew bool }
+
+var settings = []setting{{false, false}, {false, true}, {true, false}, {true, true}}
+
+type verb string
+
+const (
+	verbEnsure  verb = "Ensure"
+	verbSet     verb = "Set"
+	verbClear   verb = "Clear"
+	verbResolve verb = "Resolve"
+
+	newcomer = "Z" // the author that Ensure mints, or that Set is given
+)
+
+type question struct {
+	trip    *trip
+	verb    verb
+	cookies string
+}
+
+type answer struct {
+	author string // "" for none
+	lines  jar
+}
+
+func newWorld(t *testing.T, b browser, s setting) *world {
+	t.Helper()
+	c := authortoken.Config{Renew: s.Renew, Logger: slog.New(slog.DiscardHandler)}
+	if s.Sealed {
+		c.Keys = [][]byte{key1}
+	}
+	w := &world{
+		browser: b, setting: s, t: t, m: manager(t, c), tokens: map[string]authortoken.Token{}, answers: map[question]answer{},
+		sockets: [3]*trip{padSite: b.socket(padSite), otherSite: b.socket(otherSite)},
+	}
+	for _, letter := range strings.Split("ABCDEF"+newcomer, "") {
+		w.tokens[letter] = authortoken.NewToken()
+	}
+	return w
+}
+
+func (w *world) letter(tok authortoken.Token) string {
+	if tok.IsZero() {
+		return ""
+	}
+	for letter, known := range w.tokens {
+		if known == tok {
+			return letter
+		}
+	}
+	return newcomer
+}
+
+// value returns a real value of c, from a Set that writes every name.
+func (w *world) value(c cookie) string {
+	rec := httptest.NewRecorder()
+	require.NoError(w.t, w.m.Set(rec, get(sameOrigin, fetch), w.tokens[c.Value]))
+	lines := setCookies(rec.Header())
+	return lines[slices.IndexFunc(lines, func(l cookie) bool { return l.Name == c.Name && l.Value != "" })].Value
+}
+
+// ask has the Manager answer the request that t makes with j.
+func (w *world) ask(j jar, t *trip, v verb) answer {
+	sent := j.sent(t)
+	q := question{t, v, sent.key(false)}
+	if a, ok := w.answers[q]; ok {
+		return a
+	}
+	for i, c := range sent {
+		sent[i].Value = w.value(c)
+	}
+	rec, r := httptest.NewRecorder(), t.request(sent)
+	var tok authortoken.Token
+	switch v { // the errors show as a missing author or missing lines
+	case verbEnsure:
+		tok, _ = w.m.Ensure(rec, r)
+	case verbResolve:
+		tok, _ = w.m.Resolve(r, "", nil)
+	case verbSet:
+		_ = w.m.Set(rec, r, w.tokens[newcomer])
+	case verbClear:
+		w.m.Clear(rec, r)
+	}
+	a := answer{w.letter(tok), setCookies(rec.Header())}
+	for i, line := range a.lines {
+		tok, _ := w.m.FromRequest(get("Cookie: " + line.Name + "=" + line.Value))
+		a.lines[i].Value = w.letter(tok)
+	}
+	w.answers[q] = a
+	return a
+}
+
+// authors returns who the visitor is on a socket under each topSite.
+func (w *world) authors(j jar) [3]string {
+	return [3]string{
+		padSite:   w.ask(j, w.sockets[padSite], verbResolve).author,
+		otherSite: w.ask(j, w.sockets[otherSite], verbResolve).author,
+	}
+}
+
+// canonical sorts j by name, since order counts only within one, and names its
+// authors A, B and so on.
+func (j jar) canonical() jar {
+	j = slices.Clone(j)
+	slices.SortStableFunc(j, func(a, b cookie) int { return strings.Compare(b.Name, a.Name) })
+	seen := ""
+	for i, c := range j {
+		if !strings.Contains(seen, c.Value) {
+			seen += c.Value
+		}
+		j[i].Value = "ABCDEF"[strings.Index(seen, c.Value):][:1]
+	}
+	return j
+}
+
+// key spells j as a request does, or with the attributes too.
+func (j jar) key(attributes bool) string {
+	b := make([]byte, 0, 200)
+	for _, c := range j {
+		b = append(append(append(b, c.Name...), '='), c.Value...)
+		if attributes {
+			b = append(b, [...]string{"", " under the pad", " under the other site"}[c.Partition]...)
+			if c.None && c.Partition == nowhere {
+				b = append(b, " None"...)
+			}
+			if c.old {
+				b = append(b, " old"...)
+			}
+		}
+		b = append(b, "; "...)
+	}
+	return string(b)
+}
