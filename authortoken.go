@@ -38,13 +38,13 @@ type Config struct {
 	Prefix string
 
 	// ReadUnprefixed also accepts a cookie named "token" when there is no valid
-	// prefixed one, and copies it to the prefixed name. Use it while adopting a
-	// Prefix.
+	// prefixed one, and copies it to the prefixed name. It is short for an
+	// AlsoAccept entry that differs only in having no Prefix.
 	ReadUnprefixed bool
 
 	// Path and Domain are the cookie's scope, which must cover the pages and the
-	// socket. The default is "/" on the request's host alone. Keep them once
-	// cookies are issued: a copy in an old scope can be read but not changed.
+	// socket. The default is "/" on the request's host alone. Prefer "/pads" to
+	// "/pads/", and wrap no route outside it. To change them, see AlsoAccept.
 	Path, Domain string
 
 	// MaxAge is the cookie's lifetime, from a second to 400 days. The default is
@@ -56,12 +56,13 @@ type Config struct {
 	AlwaysSecure bool
 
 	// IgnoreForwarded takes no scheme or host from the X-Forwarded-Proto,
-	// X-Forwarded-Host and Forwarded headers.
+	// X-Forwarded-Host, X-Forwarded-Port and Forwarded headers.
 	IgnoreForwarded bool
 
-	// TrustedOrigins lists other origins, such as "https://app.example.com",
-	// whose sockets may use the cookie. A site that only frames a pad needs no
-	// entry.
+	// TrustedOrigins lists other origins, such as "https://app.example.com" or
+	// "tauri://localhost", whose sockets may use the cookie. A site that only
+	// frames a pad needs no entry. A page on another site gets no Lax cookie; see
+	// "Pages on other origins" in doc/deployment.md.
 	TrustedOrigins []string
 
 	// DisableLegacy makes Resolve refuse the token field of the message.
@@ -83,56 +84,20 @@ type Config struct {
 	Keys [][]byte
 
 	// AcceptPlain, with Keys, still accepts unsealed cookies, which it seals, and
-	// the token field of the message. Without it, adding Keys makes strangers of
-	// all existing visitors.
+	// the token field of the message. It is short for an AlsoAccept entry that
+	// differs only in having no Keys.
 	AcceptPlain bool
+
+	// AlsoAccept lists other forms of the cookie, which are read too and then
+	// written in this form with the same Token. Of each entry only Prefix, Path,
+	// Domain, Keys and MaxAge count. An entry with another Path or Domain needs
+	// another Prefix. To go from A to B with replicas and rollbacks, deploy "A,
+	// also B", then "B, also A", and after MaxAge "B"; see doc/configuration.md.
+	AlsoAccept []Config
 
 	// Logger receives warnings. The default is slog.Default(), looked up when
 	// used.
 	Logger *slog.Logger
-}
-
-// A Manager issues and reads author tokens under one [Config]. It must be made
-// by [New], and is safe for concurrent use.
-type Manager struct {
-	forms forms
-	site  site
-
-	legacy, renew, guests bool
-
-	logger *slog.Logger
-	warned atomic.Bool // of a legacy token that came without a ConnState
-}
-
-// std serves the package functions.
-var std, _ = New(Config{})
-
-// New returns a Manager for a copy of c, or an error that names every bad field.
-func New(c Config) (*Manager, error) {
-	var bad problems
-	present := c.form("Config", &bad)
-	present.plain = present.plain || c.AcceptPlain
-	bad.check(!c.AcceptPlain || present.sealed, "Config.AcceptPlain", "needs Keys")
-	m := &Manager{
-		forms:  forms{present},
-		site:   site{alwaysSecure: c.AlwaysSecure || present.secure, forwarded: !c.IgnoreForwarded},
-		legacy: !c.DisableLegacy, renew: c.Renew, guests: c.Guests,
-		logger: c.Logger,
-	}
-	if c.ReadUnprefixed && c.Prefix != "" {
-		unprefixed := newForm("", c.Path, c.Domain, present.maxAge, present.keys)
-		unprefixed.plain = present.plain
-		m.forms = append(m.forms, unprefixed)
-	}
-	for i, s := range c.TrustedOrigins {
-		o, ok := parseOrigin(s)
-		bad.check(ok, fmt.Sprintf("Config.TrustedOrigins[%d]", i), `must be like "https://example.com:8443", without path or wildcard`)
-		m.site.trusted = append(m.site.trusted, o)
-	}
-	if len(bad) > 0 {
-		return nil, errors.Join(bad...)
-	}
-	return m, nil
 }
 
 // form checks the fields that shape the cookie, and returns that form. The
@@ -172,11 +137,54 @@ func (p *problems) check(ok bool, field, problem string) {
 	}
 }
 
-var (
-	errNoManager  = errors.New("authortoken: the Manager must come from a successful call to New")
-	errNoRequest  = fmt.Errorf("%w: the request is nil", ErrNoToken)
-	errNoResponse = errors.New("authortoken: the ResponseWriter is nil")
-)
+// A Manager issues and reads author tokens under one [Config]. It must be made
+// by [New], and is safe for concurrent use.
+type Manager struct {
+	forms forms
+	site  site
+
+	legacy, renew, guests bool
+
+	logger *slog.Logger
+	alarms alarms
+	warned atomic.Bool // of a legacy token that came without a ConnState
+}
+
+// std serves the package functions.
+var std, _ = New(Config{})
+
+// New returns a Manager for a copy of c, or an error that names every bad field.
+func New(c Config) (*Manager, error) {
+	var bad problems
+	present := c.form("Config", &bad)
+	present.plain = present.plain || c.AcceptPlain
+	bad.check(!c.AcceptPlain || present.sealed, "Config.AcceptPlain", "needs Keys")
+	m := &Manager{
+		forms:  forms{present},
+		site:   site{alwaysSecure: c.AlwaysSecure || present.secure, proxy: proxyHeaders(!c.IgnoreForwarded)},
+		legacy: !c.DisableLegacy, renew: c.Renew, guests: c.Guests,
+		logger: c.Logger,
+	}
+	if c.ReadUnprefixed && c.Prefix != "" {
+		unprefixed := newForm("", c.Path, c.Domain, present.maxAge, present.keys)
+		unprefixed.plain = present.plain
+		m.forms.add(unprefixed)
+	}
+	for i, other := range c.AlsoAccept {
+		name := fmt.Sprintf("Config.AlsoAccept[%d]", i)
+		bad.check(len(other.AlsoAccept) == 0, name+".AlsoAccept", "must be empty; list every form in the outer Config")
+		bad.check(m.forms.add(other.form(name, &bad)), name, "has a cookie name that is in use with another Path or Domain; change Prefix too")
+	}
+	for i, s := range c.TrustedOrigins {
+		o, ok := parseOrigin(s)
+		bad.check(ok, fmt.Sprintf("Config.TrustedOrigins[%d]", i), `must be like "https://example.com:8443", without path or wildcard`)
+		m.site.trusted = append(m.site.trusted, o)
+	}
+	if len(bad) > 0 {
+		return nil, errors.Join(bad...)
+	}
+	return m, nil
+}
 
 // canRead and canWrite turn a caller's slip into an error instead of a panic.
 func (m *Manager) canRead(r *http.Request) error {

@@ -150,11 +150,19 @@ func TestNewRefusesBadFields(t *testing.T) {
 		"MaxAge":      {{MaxAge: -time.Hour}, {MaxAge: 3600}, {MaxAge: time.Second - 1}, {MaxAge: 400*24*time.Hour + 1}},
 		"Keys[1]":     {{Keys: [][]byte{key1, key2[:31]}}, {Keys: [][]byte{key1, nil}}},
 		"AcceptPlain": {{AcceptPlain: true}},
+		"AlsoAccept[0]": {
+			also(config{}, config{Path: "/p"}), also(config{Domain: "a.example"}, config{}),
+			also(config{Prefix: "ep_", Path: "/p", ReadUnprefixed: true}, config{}),
+		},
+		"AlsoAccept[1]":            {{AlsoAccept: []config{{Prefix: "a"}, {Prefix: "a", Path: "/p"}}}},
+		"AlsoAccept[0].AlsoAccept": {also(config{}, also(config{}, config{}))},
+		"AlsoAccept[0].Keys[0]":    {also(config{}, config{Keys: [][]byte{nil}})},
+		"AlsoAccept[0].Prefix":     {also(config{}, config{Prefix: ";"})},
 	}
 	for _, o := range []string{
 		"", "*", "null", "a.example", "https://", "https://a.example/", "https://*.example", "https://u@a.example",
 		"https://a.example?q", "https://a.example:", "https://a.example:65536", "wss://a.example", "https://é.example",
-		"https://[::1", "https://[a.example]",
+		"tauri://*", "*://a", "tauri://", "Tauri://a", "://a", "file://a", "https://[::1", "https://[a.example]",
 	} {
 		bad["TrustedOrigins[0]"] = append(bad["TrustedOrigins[0]"], config{TrustedOrigins: []string{o}})
 	}

@@ -76,6 +76,32 @@ func (f *form) find(cookies []string, name string) (t Token, stale bool) {
 	return Token{}, false
 }
 
+// hasLiveSeal reports whether a cookie called name looks sealed and unexpired.
+func (f *form) hasLiveSeal(cookies []string, name string) bool {
+	tries := 0
+	for value := range cookieValues(cookies, name) {
+		if tries++; tries <= maxSealedTries && len(value) <= maxValueLen && looksSealed(unescape(value), f.maxAge) {
+			return true
+		}
+	}
+	return false
+}
+
+// justMisses reports whether r is for "/pads" while the Path is "/pads/": the
+// browser then withholds the cookie, yet stores a new one. Other URLs outside the
+// Path cannot be told from those whose prefix a proxy has stripped.
+func (f *form) justMisses(r *http.Request) bool {
+	parent, ok := strings.CutSuffix(f.path, "/")
+	if !ok || parent == "" {
+		return false
+	}
+	target, _, _ := strings.Cut(r.RequestURI, "?") // which http.StripPrefix leaves alone
+	if !strings.HasPrefix(target, "/") && r.URL != nil {
+		target = r.URL.EscapedPath()
+	}
+	return target == parent
+}
+
 func parsePlain(value string) Token {
 	t, ok := parseToken([]byte(value))
 	// Unescaping allocates, so it is spared on junk that cannot become "t.…".

@@ -1,6 +1,9 @@
 package authortoken
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // Test for these with [errors.Is]. The errors returned add the cause and the
 // fix, and never hold a token.
@@ -13,4 +16,32 @@ var (
 	ErrCrossOrigin = errors.New("authortoken: cross-origin request")
 	// ErrTokenChanged means that one socket offered two different tokens.
 	ErrTokenChanged = errors.New("authortoken: token changed")
+)
+
+// Each text puts the cause first and the advice after a semicolon, because the
+// reason for closing a WebSocket holds only 123 bytes.
+var (
+	errNoManager  = errors.New("authortoken: the Manager must come from a successful call to New")
+	errNoRequest  = fmt.Errorf("%w: the request is nil", ErrNoToken)
+	errNoResponse = errors.New("authortoken: the ResponseWriter is nil")
+
+	errZeroToken     = fmt.Errorf("%w: cannot set the zero Token; use NewToken or Clear", ErrInvalidToken)
+	errCrossSitePost = fmt.Errorf("%w: the embed cookie does not count on another site's POST; answer with a 303 to the pad", ErrNoToken)
+	errCannotMint    = fmt.Errorf("%w, and none is minted for another site's request, a handshake or OPTIONS; load the page with GET", ErrNoToken)
+	errOutsidePath   = fmt.Errorf("%w, and none is minted for a URL that lacks the last slash of Config.Path; redirect to the URL with it", ErrNoToken)
+	errCannotChange  = fmt.Errorf("%w: the cookie is not changed for another site's request, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
+
+	errChanged      = fmt.Errorf("%w: this socket already belongs to another author; open a new one", ErrTokenChanged)
+	errBadMessage   = fmt.Errorf("%w in the message: %s; stop sending the field", ErrInvalidToken, tokenForm)
+	errLegacyOff    = fmt.Errorf("%w: Config.DisableLegacy refuses the message's token; allow cookies and reload the page", ErrNoToken)
+	errLegacyUnseal = fmt.Errorf("%w: Config.Keys without AcceptPlain refuses the message's token; allow cookies and reload the page", ErrNoToken)
+)
+
+const (
+	// No TrustedOrigins entry can admit this origin.
+	nullOrigin = "the Origin is null, from a sandboxed frame or a no-referrer policy; " +
+		"add allow-same-origin to the sandbox, or use Referrer-Policy: same-origin"
+
+	loadPage   = "allow cookies, and load a page that is wrapped in Middleware first"
+	fetchFirst = `a page on another site gets no Lax cookie, so first fetch a wrapped route over HTTPS with credentials: "include"`
 )

@@ -2,6 +2,7 @@ package authortoken
 
 import (
 	"fmt"
+	"iter"
 	"net/http"
 	"slices"
 	"strings"
@@ -10,6 +11,31 @@ import (
 // forms are the forms of the cookie that a server reads, each with other names.
 // The first is the present one, and the only one that is written.
 type forms []form
+
+// add makes fs read f too. A form with names that are in use joins that one, so
+// that a name's cookies are read in the browser's order. It reports false if they
+// are in use with another scope, which no request tells apart.
+func (fs *forms) add(f form) bool {
+	i := slices.IndexFunc(*fs, func(known form) bool { return known.own == f.own })
+	if i < 0 {
+		*fs = append(*fs, f)
+		return true
+	}
+	known := &(*fs)[i]
+	known.keys, known.plain = slices.Concat(known.keys, f.keys), known.plain || f.plain
+	return known.path == f.path && strings.EqualFold(known.domain, f.domain)
+}
+
+// names yields every name that is read, with its form.
+func (fs forms) names() iter.Seq2[*form, string] {
+	return func(yield func(*form, string) bool) {
+		for i := range fs {
+			if f := &fs[i]; !yield(f, f.own) || !yield(f, f.embed) {
+				return
+			}
+		}
+	}
+}
 
 // A finding is the cookie that speaks for a request.
 type finding struct {
@@ -38,20 +64,18 @@ func (fs forms) readEmbed(cookies []string) finding {
 	return finding{}
 }
 
-// whyNoCookie explains why read found nothing.
-func (fs forms) whyNoCookie(cookies []string) error {
-	for _, f := range fs {
-		for _, name := range []string{f.own, f.embed} {
-			for range cookieValues(cookies, name) {
-				if len(f.keys) > 0 {
-					return fmt.Errorf("%w: the %q cookie is expired or not sealed with one of Config.Keys; reload the page", ErrNoToken, name)
-				}
-				return fmt.Errorf("%w in the %q cookie: %s; reload the page", ErrInvalidToken, name, tokenForm)
+// whyNoCookie explains why read found nothing. The advice is for a request that
+// has none of the cookies.
+func (fs forms) whyNoCookie(cookies []string, advice string) error {
+	for f, name := range fs.names() {
+		for range cookieValues(cookies, name) {
+			if len(f.keys) > 0 {
+				return fmt.Errorf("%w: the %q cookie is expired or not sealed with one of Config.Keys; reload the page", ErrNoToken, name)
 			}
+			return fmt.Errorf("%w in the %q cookie: %s; reload the page", ErrInvalidToken, name, tokenForm)
 		}
 	}
-	return fmt.Errorf("%w: the request has no %q cookie; allow cookies, and load a page that is wrapped in Middleware first",
-		ErrNoToken, fs[0].own)
+	return fmt.Errorf("%w: the request has no %q cookie; %s", ErrNoToken, fs[0].own, advice)
 }
 
 // pending returns what the response already does to the cookies: it sets t, or

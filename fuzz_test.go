@@ -81,7 +81,7 @@ func FuzzForwarded(f *testing.F) {
 }
 
 func FuzzOrigin(f *testing.F) {
-	for _, s := range []string{"https://a.example", "HTTP://A.example:80", "http://[::1]:9001", "null", "https://a@b", "http://a:", "httpſ://a", "http://[::1%25e]"} {
+	for _, s := range []string{"https://a.example", "HTTP://A.example:80", "http://[::1]:9001", "null", "tauri://localhost", "https://a@b", "http://a:", "httpſ://a", "http://[::1%25e]"} {
 		f.Add(s)
 	}
 	ordinary := regexp.MustCompile(`^https?://[a-z0-9.-]{1,200}(:[0-9]{1,4})?$`)
@@ -94,6 +94,10 @@ func FuzzOrigin(f *testing.F) {
 		u, err := url.Parse(s)
 		require.NoError(t, err)
 		require.Equal(t, url.URL{Scheme: u.Scheme, Host: u.Host}, *u)
+		if u.Scheme != "http" && u.Scheme != "https" {
+			require.Equal(t, origin{app: s}, o)
+			return
+		}
 		require.Equal(t, strings.ToLower(u.Hostname()), strings.Trim(o.host, "[]"))
 		port := map[string]int{"http": 80, "https": 443}[u.Scheme]
 		require.EqualValues(t, port, o.schemePort)
@@ -102,6 +106,6 @@ func FuzzOrigin(f *testing.F) {
 			require.NoError(t, err)
 		}
 		require.EqualValues(t, port, o.port)
-		require.True(t, o.isAt(u.Host))
+		require.True(t, o.isAt(u.Host, o.schemePort))
 	})
 }

@@ -27,6 +27,27 @@ func hasItem(lines []string, item string) bool {
 	return false
 }
 
+// proxyHeaders reads what the proxy nearest the browser reported. When false
+// it reads nothing.
+type proxyHeaders bool
+
+// legacy returns the first hop of an X-Forwarded-* header.
+func (count proxyHeaders) legacy(r *http.Request, key string) string {
+	if !count {
+		return ""
+	}
+	first, _, _ := strings.Cut(header(r, key), ",")
+	return textproto.TrimString(first)
+}
+
+// param returns a parameter of the Forwarded header.
+func (count proxyHeaders) param(r *http.Request, name string) string {
+	if !count {
+		return ""
+	}
+	return forwardedParam(header(r, "Forwarded"), name)
+}
+
 // forwardedParam returns a parameter of the first hop in a Forwarded header. See
 // RFC 7239, section 4. Escapes stay in the value: no scheme or host needs one.
 func forwardedParam(line, param string) string {

@@ -2,16 +2,18 @@ package authortoken
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 )
 
-var (
-	errZeroToken     = fmt.Errorf("%w: cannot set the zero Token; use NewToken or Clear", ErrInvalidToken)
-	errCrossSitePost = fmt.Errorf("%w: the embed cookie does not count on another site's POST; answer with a 303 to the pad", ErrNoToken)
-	errCannotMint    = fmt.Errorf("%w, and none is minted for another site's request, a handshake or OPTIONS; load the page with GET", ErrNoToken)
-	errCannotChange  = fmt.Errorf("%w: the cookie is not changed for another site's request, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
-)
+// whyUnwritable returns err, or the same kind of error with a better cause.
+func whyUnwritable(r *http.Request, err error) error {
+	if originOf(r) == "null" && header(r, "Sec-Fetch-Site") == "" {
+		return fmt.Errorf("%w: %s", errors.Unwrap(err), nullOrigin)
+	}
+	return err
+}
 
 // Ensure returns the visitor's token. If the request has no valid cookie, it
 // mints a token, sets the cookie and keeps the response out of caches. A returning
@@ -20,50 +22,65 @@ var (
 //
 // It mints nothing, and returns [ErrNoToken], where the browser may have
 // withheld its cookie or would not store a new one: for another site's POST,
-// subresource or prefetch, a WebSocket handshake and OPTIONS.
+// subresource or prefetch, a WebSocket handshake, OPTIONS, and "/pads" when
+// Config.Path is "/pads/".
 //
 // Ensure goes by what the response already holds: a second call returns the same
 // token, a call after [Manager.Set] that token, and one after [Manager.Clear] a
 // new one.
 func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) {
+	t, _, err := m.ensure(w, r)
+	return t, err
+}
+
+// ensure is Ensure, and also reports whether the token is fresh: so far it is only
+// in the response.
+func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, fresh bool, err error) {
 	if err := m.canWrite(w, r); err != nil {
-		return Token{}, err
+		return Token{}, false, err
 	}
 	h := w.Header()
 	t, cleared := m.forms.pending(h)
 	if !t.IsZero() {
-		return t, nil
+		return t, true, nil
 	}
 	found := m.forms.read(r.Header["Cookie"])
 	due := found.stale || m.renew
-	if found.kind == ownCookie && !due && !cleared {
-		return found.token, nil
-	}
-	if m.discounts(found, r) {
-		return Token{}, errCrossSitePost
-	}
-
-	p := m.permit(r, found)
-	if found.kind == noCookie || cleared {
-		return m.mint(h, p, cleared)
+	switch {
+	case found.kind == noCookie || cleared:
+		t, err = m.mint(h, r, found, cleared)
+		return t, true, err
+	case found.kind == ownCookie && !due:
+		return found.token, false, nil
+	case m.discounts(found, r):
+		return Token{}, false, errCrossSitePost
 	}
 	// At the top, an embed cookie that is all the visitor has becomes their own.
-	if p.own || p.embed && due {
+	if p := m.permit(r, found); p.own || p.embed && due {
 		if err := m.forms.rewrite(h, r.Header["Cookie"], p, found.token); err != nil {
-			return Token{}, err
+			return Token{}, false, err
 		}
 	}
-	return found.token, nil
+	return found.token, false, nil
 }
 
 // mint gives a visitor their first token, or their next one after Clear.
-func (m *Manager) mint(h http.Header, p permit, cleared bool) (t Token, err error) {
+func (m *Manager) mint(h http.Header, r *http.Request, found finding, cleared bool) (t Token, err error) {
+	p := m.permit(r, found)
 	if p.isEmpty() {
-		return Token{}, errCannotMint
+		return Token{}, whyUnwritable(r, errCannotMint)
 	}
-	if t = NewToken(); cleared {
+	for i := range m.forms {
+		if m.forms[i].justMisses(r) {
+			return Token{}, errOutsidePath
+		}
+	}
+	if cleared {
+		t = NewToken()
 		err = m.forms.replace(h, p, t)
 	} else {
+		m.alarms.unopened(m.log(), m.forms, r.Header["Cookie"])
+		t = m.firstToken(r.Context())
 		err = m.forms[0].store(h, p, t)
 	}
 	if err != nil {
@@ -72,8 +89,24 @@ func (m *Manager) mint(h http.Header, p permit, cleared bool) (t Token, err erro
 	return t, nil
 }
 
+// freshKey holds in a context the fresh token of an outer Middleware. A wrapper
+// with a header map of its own, such as http.TimeoutHandler, hides that cookie.
+type freshKey struct{ m *Manager }
+
+func (m *Manager) firstToken(ctx context.Context) Token {
+	if t, ok := ctx.Value(freshKey{m}).(*Token); ok {
+		return *t
+	}
+	return NewToken()
+}
+
+// permit returns what the response to r may write.
 func (m *Manager) permit(r *http.Request, found finding) permit {
-	return locate(r, &m.site).permit(r, found.kind, m.site.isHTTPS(r))
+	p := locate(r, &m.site).permit(r, found.kind, m.site.isHTTPS(r))
+	if !p.isEmpty() {
+		m.alarms.unstored(m.log(), &m.forms[0], &m.site, r)
+	}
+	return p
 }
 
 // discounts reports whether found is an embed cookie where a Lax one would have
@@ -101,12 +134,25 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 			headers [2]string
 		}
 		keepPrivate(w.Header(), &visit.headers)
-		var err error
-		if visit.token, err = m.Ensure(w, r); err == nil {
-			r = r.WithContext(context.WithValue(r.Context(), contextKey{}, &visit.token))
+		if t, fresh, err := m.ensure(w, r); err == nil {
+			visit.token = t
+			ctx := context.WithValue(r.Context(), contextKey{}, &visit.token)
+			if fresh {
+				ctx = context.WithValue(ctx, freshKey{m}, &visit.token)
+			}
+			r = r.WithContext(ctx)
 		}
 		next.ServeHTTP(w, r)
 	})
+}
+
+// NewContext returns a copy of ctx in which [FromContext] finds t, or nothing if
+// t is the zero Token. It is for tests and adapters, and sets no cookie.
+func NewContext(ctx context.Context, t Token) context.Context {
+	if ctx == nil {
+		ctx = context.Background()
+	}
+	return context.WithValue(ctx, contextKey{}, &t)
 }
 
 // FromContext returns the token that [Middleware] found or minted, and false if
@@ -115,7 +161,7 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 func FromContext(ctx context.Context) (Token, bool) {
 	if ctx != nil {
 		if t, ok := ctx.Value(contextKey{}).(*Token); ok {
-			return *t, true
+			return *t, !t.IsZero()
 		}
 	}
 	return Token{}, false
@@ -124,6 +170,10 @@ func FromContext(ctx context.Context) (Token, bool) {
 // FromRequest returns the token in the request's cookie and never mints one: use
 // it on import, export and API routes. The error is [ErrNoToken], or
 // [ErrInvalidToken] for a malformed plain cookie.
+//
+// It cannot touch the response, so a route whose answer depends on the token must
+// itself send "Cache-Control: private, no-cache", or "no-store". Otherwise a
+// shared cache can serve one author's answer to another.
 //
 // It does not check where the request came from. Put routes that change state
 // behind [http.CrossOriginProtection], and use [Manager.Resolve] for sockets.
@@ -134,7 +184,7 @@ func (m *Manager) FromRequest(r *http.Request) (Token, error) {
 	found := m.forms.read(r.Header["Cookie"])
 	switch {
 	case found.kind == noCookie:
-		return Token{}, m.forms.whyNoCookie(r.Header["Cookie"])
+		return Token{}, m.forms.whyNoCookie(r.Header["Cookie"], loadPage)
 	case m.discounts(found, r):
 		return Token{}, errCrossSitePost
 	}
@@ -171,7 +221,7 @@ func (m *Manager) change(w http.ResponseWriter, r *http.Request, t Token) error 
 	}
 	p := m.permit(r, m.forms.read(r.Header["Cookie"]))
 	if p.isEmpty() {
-		return errCannotChange
+		return whyUnwritable(r, errCannotChange)
 	}
 	return m.forms.replace(w.Header(), p, t)
 }

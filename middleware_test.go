@@ -2,11 +2,13 @@ package authortoken_test
 
 import (
 	"bufio"
+	"context"
 	"io"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -154,4 +156,64 @@ func TestFlushBehindMiddleware(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, "early\n", line)
 	assert.Len(t, resp.Cookies(), 1)
+}
+
+func TestNothingIsMintedJustOutsideThePath(t *testing.T) {
+	old := authortoken.Config{Path: "/etherpad/"}
+	for _, c := range []authortoken.Config{old, also(authortoken.Config{Prefix: "ep_"}, old)} {
+		page := manager(t, c).Middleware(echoHash)
+		for _, h := range []http.Handler{page, http.StripPrefix("/etherpad", page)} {
+			for path, mints := range map[string]bool{"/etherpad": false, "/etherpad?a=/": false, "/etherpad/": true, "/etherpad/etherpad": true} {
+				w := httptest.NewRecorder()
+				h.ServeHTTP(w, request("GET", path))
+				assert.Equal(t, mints, w.Body.String() != "none", path)
+				assert.Equal(t, mints, w.Header()["Set-Cookie"] != nil, path)
+			}
+		}
+	}
+
+	m := manager(t, old)
+	_, err := m.Ensure(httptest.NewRecorder(), request("GET", "https://pad.example/etherpad"))
+	require.ErrorIs(t, err, authortoken.ErrNoToken)
+	require.ErrorContains(t, err, "Config.Path")
+	ensure(t, m, request("GET", "/")) // as from a proxy that strips the Path
+	ensure(t, manager(t, authortoken.Config{Path: "/etherpad"}), request("GET", "/etherpad"))
+}
+
+func TestOneTokenAcrossAWrapperWithItsOwnHeaders(t *testing.T) {
+	m, other := manager(t, authortoken.Config{}), manager(t, authortoken.Config{Prefix: "other_"})
+	ensures := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		tok, _ := m.Ensure(w, r)
+		_, _ = io.WriteString(w, tok.Hash())
+	})
+	for _, inner := range []http.Handler{ensures, m.Middleware(echoHash), other.Middleware(ensures)} {
+		var outer authortoken.Token
+		w := httptest.NewRecorder()
+		m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			outer, _ = authortoken.FromContext(r.Context())
+			http.TimeoutHandler(inner, time.Minute, "").ServeHTTP(w, r)
+		})).ServeHTTP(w, get())
+
+		assert.Equal(t, outer.Hash(), w.Body.String())
+		assert.Contains(t, w.Header()["Set-Cookie"], "token="+outer.Secret()+live+secureLax)
+		for _, c := range w.Result().Cookies() {
+			assert.Equal(t, c.Name == "token", c.Value == outer.Secret(), "each Manager has its own token")
+		}
+	}
+}
+
+func TestNewContext(t *testing.T) {
+	a := token(t, secretA)
+	for _, parent := range []context.Context{t.Context(), nil} {
+		ctx := authortoken.NewContext(parent, a)
+		tok, ok := authortoken.FromContext(ctx)
+		assert.True(t, ok)
+		assert.Equal(t, a, tok)
+		tok, ok = authortoken.FromContext(authortoken.NewContext(ctx, authortoken.Token{}))
+		assert.False(t, ok)
+		assert.True(t, tok.IsZero())
+
+		minted, _ := ensure(t, manager(t, authortoken.Config{}), get().WithContext(ctx))
+		assert.NotEqual(t, a, minted, "a token in a server's base context must not become everyone's")
+	}
 }

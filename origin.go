@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"net/textproto"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,7 +14,7 @@ import (
 // that may use its cookie.
 type site struct {
 	alwaysSecure bool
-	forwarded    bool // proxy headers count
+	proxy        proxyHeaders
 	trusted      []origin
 }
 
@@ -27,7 +25,7 @@ func (s *site) isHTTPS(r *http.Request) bool {
 	if r.TLS != nil || s.alwaysSecure {
 		return true
 	}
-	for _, scheme := range s.fromProxy(r, "X-Forwarded-Proto", "proto") {
+	for _, scheme := range [...]string{s.proxy.legacy(r, "X-Forwarded-Proto"), s.proxy.param(r, "proto")} {
 		if strings.EqualFold(scheme, "https") || strings.EqualFold(scheme, "wss") {
 			return true
 		}
@@ -35,78 +33,113 @@ func (s *site) isHTTPS(r *http.Request) bool {
 	return false
 }
 
-// fromProxy returns what the proxy nearest the browser reported in the legacy
-// header key and in Forwarded's paras. Either may be empty.
-func (s *site) fromProxy(r *http.Request, key, param string) [2]string {
-	if !s.forwarded {
-		return [2]string{}
+// hosts returns the hosts that r may have been sent to, the likeliest first. Some
+// may be empty.
+func (s *site) hosts(r *http.Request) [3]string {
+	return [...]string{s.proxy.legacy(r, "X-Forwarded-Host"), s.proxy.param(r, "host"), r.Host}
+}
+
+// isWithin reports whether r was sent to domain or a host below it.
+func (s *site) isWithin(domain string, r *http.Request) bool {
+	for _, host := range s.hosts(r) {
+		if e, ok := parseHost(host, 0); ok && strings.HasSuffix("."+e.host, "."+strings.ToLower(domain)) {
+			return true
+		}
 	}
-	first, _, _ := strings.Cut(header(r, key), ",")
-	return [2]string{textproto.TrimString(first), forwardedParam(header(r, "Forwarded"), param)}
+	return false
 }
 
 // isOwnHandshake reports whether a handshake may use the cookie.
 // http.CrossOriginProtection cannot tell: it lets every GET through.
 func (s *site) isOwnHandshake(r *http.Request) bool {
-	if len(s.trusted) > 0 {
-		if o, ok := parseOrigin(header(r, "Origin")); ok && slices.Contains(s.trusted, o) {
-			return true
-		}
+	if s.trusts(r) {
+		return true
 	}
 	switch header(r, "Sec-Fetch-Site") {
 	case "same-origin", "none":
 		return true
 	case "": // Chromium sends none on a WebSocket
-		return s.isOwnOrigin(header(r, "Origin"), r)
+		return s.isOwnOrigin(originOf(r), r)
 	}
 	return false
 }
 
-// isOwnOrigin reports whether the origin from is absent, as for a client that
-// is no browser, or names the host that r was sent to.
+func (s *site) trusts(r *http.Request) bool {
+	if len(s.trusted) == 0 {
+		return false
+	}
+	o, ok := parseOrigin(originOf(r))
+	return ok && slices.Contains(s.trusted, o)
+}
+
+// isOwnOrigin reports whether the origin from is absent, as for a client that is
+// no browser, or names the host that r was sent to.
 func (s *site) isOwnOrigin(from string, r *http.Request) bool {
 	if from == "" {
 		return true
 	}
 	o, ok := parseOrigin(from)
-	if !ok {
+	if !ok || o.app != "" {
 		return false
 	}
-	if o.isAt(r.Host) {
-		return true
+	// A host without a port has the default of o's scheme, or the proxy's port.
+	proxyPort := s.proxy.legacy(r, "X-Forwarded-Port")
+	for _, host := range s.hosts(r) {
+		if o.isAt(host, o.schemePort) || proxyPort != "" && proxyPort == strconv.Itoa(int(o.port)) && o.isAt(host, o.port) {
+			return true
+		}
 	}
-	hosts := s.fromProxy(r, "X-Forwarded-Host", "host")
-	return o.isAt(hosts[0]) || o.isAt(hosts[1])
+	return false
 }
 
 // isOwnReferer reports whether r names no page of another origin as its referrer.
 func (s *site) isOwnReferer(r *http.Request) bool {
-	u, err := url.Parse(header(r, "Referer"))
-	return err == nil && (u.Host == "" || s.isOwnOrigin(u.Scheme+"://"+u.Host, r))
+	scheme, rest, ok := strings.Cut(header(r, "Referer"), "://")
+	host, _, _ := strings.Cut(rest, "/")
+	return !ok || s.isOwnOrigin(scheme+"://"+host, r)
 }
 
-// whyForeign explains a refused handshake. It quotes only what parses as a host,
-// so that a header cannot flood or forge a log.
+// originOf returns r's Origin, without the slash that some Go clients add.
+func originOf(r *http.Request) string {
+	from := header(r, "Origin")
+	if len(from) > 1 {
+		return strings.TrimSuffix(from, "/")
+	}
+	return from
+}
+
+// whyForeign explains a refused handshake.
 func (s *site) whyForeign(r *http.Request) error {
-	from, to := "an unknown origin", "an unknown host"
-	if s := header(r, "Origin"); s != "" {
-		if _, ok := parseOrigin(s); ok {
-			from = s
-		}
+	if originOf(r) == "null" {
+		return fmt.Errorf("%w: %s", ErrCrossOrigin, nullOrigin)
 	}
-	hosts := s.fromProxy(r, "X-Forwarded-Host", "host")
-	host := cmp.Or(hosts[0], hosts[1], r.Host)
-	if _, ok := parseHost(host, 0); ok {
-		to = host
+	return fmt.Errorf("%w: a socket from %s may not use the cookie of %s; if that page is yours, "+
+		"have the proxy pass the Host header on, or add the page to Config.TrustedOrigins", ErrCrossOrigin, originName(r), s.hostName(r))
+}
+
+// originName and hostName quote only what parses, so that a header cannot flood
+// or forge a log.
+func originName(r *http.Request) string {
+	if _, ok := parseOrigin(originOf(r)); !ok {
+		return "an unknown origin"
 	}
-	return fmt.Errorf("%w: a socket from %s may not use the cookie of %s; "+
-		"if that page is yours, add it to Config.TrustedOrigins or have the proxy pass the Host header on", ErrCrossOrigin, from, to)
+	return originOf(r)
+}
+
+func (s *site) hostName(r *http.Request) string {
+	hosts := s.hosts(r)
+	host := cmp.Or(hosts[:]...)
+	if _, ok := parseHost(host, 0); !ok {
+		return "an unknown host"
+	}
+	return host
 }
 
 // An origin is a web origin in a form that can be compared with ==.
 type origin struct {
-	schemePort uint16 // the scheme, as its default port
+	schemePort uint16 // http or https, as its default port
 	endpoint
+	app string // instead, all of an app's origin such as "tauri://localhost"
 }
 
 type endpoint struct {
@@ -114,26 +147,35 @@ type endpoint struct {
 	port uint16
 }
 
-// isAt reports whether o is served at host, the value of a Host header. A Host
-// has no scheme, so one without a port is taken to have o's default.
-func (o origin) isAt(host string) bool {
-	e, ok := parseHost(host, o.schemePort)
+// isAt reports whether o is served at host, the value of a Host header.
+func (o origin) isAt(host string, defaultPort uint16) bool {
+	e, ok := parseHost(host, defaultPort)
 	return ok && e == o.endpoint
 }
 
-// parseOrigin parses "http[s]://host[:port]". Unlike url.Parse it does not
+// parseOrigin parses "scheme://host[:port]". Unlike url.Parse it does not
 // allocate, and refuses userinfo, paths and wildcards.
 func parseOrigin(s string) (o origin, ok bool) {
-	switch scheme, host, _ := strings.Cut(s, "://"); {
+	scheme, host, _ := strings.Cut(s, "://")
+	switch {
 	case strings.EqualFold(scheme, "http"):
-		o.schemePort, s = 80, host
+		o.schemePort = 80
 	case len(scheme) == len("https") && strings.EqualFold(scheme, "https"): // not "httpſ"
-		o.schemePort, s = 443, host
+		o.schemePort = 443
 	default:
-		return origin{}, false
+		_, ok = parseHost(host, 0)
+		return origin{app: s}, ok && isAppScheme(scheme)
 	}
-	o.endpoint, ok = parseHost(s, o.schemePort)
+	o.endpoint, ok = parseHost(host, o.schemePort)
 	return o, ok
+}
+
+// isAppScheme reports whether a page's origin can have this scheme, spelled as
+// browsers send it.
+func isAppScheme(s string) bool {
+	const letters = "abcdefghijklmnopqrstuvwxyz"
+	return s != "" && len(s) <= 64 && strings.Contains(letters, s[:1]) && strings.Trim(s, letters+"0123456789+-.") == "" &&
+		s != "ws" && s != "wss" && s != "file"
 }
 
 // parseHost parses "host[:port]", where host is an ASCII name or an IP address.

@@ -108,7 +108,7 @@ func isCrossSitePost(r *http.Request, s *site) bool {
 	}
 	from, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
 	if from == "" { // as on plain HTTP, where a POST still has an Origin
-		return (dest == "" || dest == "document") && !s.isOwnOrigin(header(r, "Origin"), r)
+		return (dest == "" || dest == "document") && !s.isOwnOrigin(originOf(r), r)
 	}
 	return from == "cross-site" && dest == "document"
 }

@@ -2,7 +2,6 @@ package authortoken
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"sync/atomic"
@@ -40,13 +39,6 @@ func (c *ConnState) keep(t Token, guest bool) Token {
 	}
 	return c.first.Load().token
 }
-
-var (
-	errChanged      = fmt.Errorf("%w: this socket already belongs to another author; open a new one", ErrTokenChanged)
-	errBadMessage   = fmt.Errorf("%w in the message: %s; stop sending the field", ErrInvalidToken, tokenForm)
-	errLegacyOff    = fmt.Errorf("%w: Config.DisableLegacy refuses the message's token; allow cookies and reload the page", ErrNoToken)
-	errLegacyUnseal = fmt.Errorf("%w: Config.Keys without AcceptPlain refuses the message's token; allow cookies and reload the page", ErrNoToken)
-)
 
 // Resolve returns the token of the visitor behind a socket. The request r is its
 // handshake, of which only Header and Host are read. messageToken is the token
@@ -108,7 +100,11 @@ func (m *Manager) offered(r *http.Request, messageToken string) (t Token, legacy
 	case !own && !errors.Is(err, ErrInvalidToken):
 		err = m.site.whyForeign(r)
 	case err == nil:
-		err = m.forms.whyNoCookie(r.Header["Cookie"])
+		advice := loadPage
+		if m.site.trusts(r) && !m.site.isOwnOrigin(originOf(r), r) {
+			advice = fetchFirst
+		}
+		err = m.forms.whyNoCookie(r.Header["Cookie"], advice)
 	}
 	return Token{}, false, err
 }

@@ -3,6 +3,7 @@ package authortoken_test
 import (
 	"bytes"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -65,7 +66,7 @@ func TestResolve(t *testing.T) {
 }
 
 func TestHandshakeOrigins(t *testing.T) {
-	m := manager(t, authortoken.Config{TrustedOrigins: []string{"HTTPS://App.Example:443", "http://[::1]:3000"}})
+	m := manager(t, authortoken.Config{TrustedOrigins: []string{"HTTPS://App.Example:443", "http://[::1]:3000", "tauri://localhost", "capacitor://localhost"}})
 	for _, c := range []struct {
 		own     bool
 		host    string
@@ -84,7 +85,22 @@ func TestHandshakeOrigins(t *testing.T) {
 		{true, "backend", []string{"Origin: https://pad.example:8443", `Forwarded: for=x;host="pad.example:8443"`}},
 		{true, "pad.example", []string{"Origin: https://app.example", crossSite}},
 		{true, "pad.example", []string{"Origin: http://[::1]:3000"}},
+		{true, "pad.example", []string{"Origin: https://pad.example:8443", "X-Forwarded-Port: 8443"}},
+		{true, "pad.example", []string{"Origin: https://pad.example", "X-Forwarded-Port: 8080"}},
+		{true, "backend:1", []string{"Origin: https://pad.example:8443", "X-Forwarded-Host: pad.example", "X-Forwarded-Port: 8443, 80"}},
+		{true, "pad.example", []string{"Origin: http://pad.example/"}},
+		{true, "pad.example", []string{"Origin: https://app.example/"}},
+		{true, "pad.example", []string{"Origin: tauri://localhost", crossSite}},
+		{true, "pad.example", []string{"Origin: capacitor://localhost"}},
 
+		{false, "pad.example", []string{"Origin: https://pad.example:9443", "X-Forwarded-Port: 8443"}},
+		{false, "pad.example", []string{"Origin: https://other.example:8443", "X-Forwarded-Port: 8443"}},
+		{false, "pad.example:9001", []string{"Origin: https://pad.example:8443", "X-Forwarded-Port: 8443"}},
+		{false, "pad.example", []string{"Origin: /"}},
+		{false, "pad.example", []string{"Origin: tauri://localhost:1"}},
+		{false, "pad.example", []string{"Origin: ionic://localhost"}},
+		{false, "pad.example", []string{"Origin: http://localhost"}},
+		{false, "pad.example", []string{"Origin: tauri://pad.example"}},
 		{false, "pad.example", []string{"Origin: null"}},
 		{false, "pad.example", []string{"Origin: pad.example"}},
 		{false, "pad.example", []string{"Origin: https://pad.example:8443"}},
@@ -118,9 +134,45 @@ func TestHandshakeOrigins(t *testing.T) {
 	require.ErrorIs(t, err, authortoken.ErrCrossOrigin)
 	assert.Regexp(t, `https://front\.example .* pad\.example.*TrustedOrigins`, err.Error())
 
+	r = get(cookieA, "Origin: https://pad.example:8443", "X-Forwarded-Port: 8443")
+	_, err = manager(t, authortoken.Config{IgnoreForwarded: true}).Resolve(r, "", nil)
+	require.ErrorIs(t, err, authortoken.ErrCrossOrigin)
+
 	r = get("Origin: https://"+strings.Repeat("a", 100_000), "X-Forwarded-Host: a\nb")
 	_, err = m.Resolve(r, "", nil)
 	require.ErrorContains(t, err, "from an unknown origin may not use the cookie of an unknown host")
+}
+
+func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
+	m := manager(t, authortoken.Config{TrustedOrigins: []string{"https://app.example", "https://pad.example"}, DisableLegacy: true})
+	resolve := func(message string, headers ...string) error {
+		_, err := m.Resolve(get(headers...), message, nil)
+		return err
+	}
+	nullPost := request("POST", httpURL, "Origin: null")
+	_, noMint := m.Ensure(httptest.NewRecorder(), nullPost)
+	const sandbox = "sandboxed frame or a no-referrer policy"
+	for _, c := range []struct {
+		err, kind     error
+		cause, advice string
+	}{
+		{resolve("", "Origin: null"), authortoken.ErrCrossOrigin, sandbox, "allow-same-origin"},
+		{m.Set(httptest.NewRecorder(), nullPost, authortoken.NewToken()), authortoken.ErrCrossOrigin, sandbox, "Referrer-Policy"},
+		{noMint, authortoken.ErrNoToken, sandbox, "Referrer-Policy"},
+		{resolve("", "Origin: https://other.example"), authortoken.ErrCrossOrigin, "other.example may not use the cookie of pad.example", "TrustedOrigins"},
+		{resolve("", "Origin: https://app.example"), authortoken.ErrNoToken, `no "token" cookie`, `credentials: "include"`},
+		{resolve("", "Origin: https://pad.example"), authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
+		{resolve("", "Cookie: embed.token=junk"), authortoken.ErrInvalidToken, `"embed.token" cookie`, "reload"},
+		{resolve("junk"), authortoken.ErrInvalidToken, "in the message", "stop sending"},
+		{resolve(secretA), authortoken.ErrNoToken, "DisableLegacy", "allow cookies"},
+	} {
+		require.ErrorIs(t, c.err, c.kind)
+		cause, advice, _ := strings.Cut(c.err.Error(), ";")
+		assert.LessOrEqual(t, len(cause), 123, "a WebSocket close reason holds no more: %s", cause)
+		assert.Contains(t, cause, c.cause)
+		assert.Contains(t, advice, c.advice)
+		assert.Equal(t, c.advice == "TrustedOrigins", strings.Contains(advice, "TrustedOrigins"))
+	}
 }
 
 func TestOneWarningForEachSocket(t *testing.T) {

@@ -3,8 +3,12 @@ package authortoken
 import (
 	"crypto/hkdf"
 	"crypto/sha256"
+	"encoding/base64"
 	"errors"
 	"fmt"
+	"strconv"
+	"strings"
+	"time"
 
 	"github.com/gorilla/securecookie"
 )
@@ -60,4 +64,16 @@ func (k keyring) open(name, value string) (t Token, key int) {
 		}
 	}
 	return Token{}, 0
+}
+
+// looksSealed reports whether value has the shape of a sealed one that is at most
+// maxAge seconds old. The time is not encrypted, so this needs no key.
+func looksSealed(value string, maxAge int) bool {
+	raw, err := base64.URLEncoding.DecodeString(value)
+	parts := strings.SplitN(string(raw), "|", 3) // time, body and MAC
+	if err != nil || len(parts) != 3 || len(parts[2]) != sha256.Size {
+		return false
+	}
+	sealedAt, err := strconv.ParseInt(parts[0], 10, 64)
+	return err == nil && sealedAt >= time.Now().Unix()-int64(maxAge)
 }

@@ -1,0 +1,60 @@
+package authortoken_test
+
+import (
+	"net/http/httptest"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/authortoken/authortoken"
+)
+
+func TestSilentLossIsWarnedOfOnceAMinute(t *testing.T) {
+	for want, c := range map[string]authortoken.Config{
+		"add its key to Config.Keys": {Keys: [][]byte{key2}},
+		"Config.Keys is empty":       {},
+		"outside Config.Domain":      {Keys: [][]byte{key1}, Renew: true, Domain: "ad.example"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			m, log := logged(t, c)
+			value := issued(t, sealing(t, key1), token(t, secretA))
+			for _, after := range []struct {
+				wait     time.Duration
+				warnings int
+			}{{0, 1}, {0, 1}, {59 * time.Second, 1}, {time.Second, 2}} {
+				time.Sleep(after.wait)
+				ensure(t, m, get("Cookie: token="+value))
+				assert.Equal(t, after.warnings, warnings(log), want)
+			}
+			assert.Contains(t, log.String(), want)
+			assert.NotContains(t, log.String(), value[20:40])
+		})
+	}
+}
+
+func TestEachCauseHasItsOwnMinute(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}, Domain: "other.example", AlsoAccept: []authortoken.Config{{Prefix: "ep_"}}})
+	value := issued(t, sealing(t, key1), token(t, secretA))
+	ensure(t, m, get(iframe, "Cookie: embed.token="+value+"; ep_token="+value))
+	assert.Equal(t, 3, warnings(log))
+}
+
+func TestOrdinaryVisitsCauseNoWarning(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}, Domain: ".Pad.example"})
+		unopened := "Cookie: token=" + issued(t, sealing(t, key1), token(t, secretA))
+		_, err := m.Ensure(httptest.NewRecorder(), get(unopened, handshake))
+		assert.ErrorIs(t, err, authortoken.ErrNoToken, "nothing is replaced")
+		ensure(t, m, get(unopened, "Cookie: token="+issued(t, m, token(t, secretB))))
+
+		time.Sleep(61 * day)
+		for _, cookie := range []string{unopened, cookieA, "Cookie: token=junk", "Cookie: token=MXwyfDM="} {
+			ensure(t, m, get(cookie))
+		}
+		ensure(t, m, request("GET", "https://www.PAD.example:8443/p/x"))
+		ensure(t, m, request("GET", "http://backend/p/x", "X-Forwarded-Host: pad.example"))
+		assert.Empty(t, log.String())
+	})
+}
