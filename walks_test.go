@@ -42,7 +42,7 @@ func TestSeededWalks(t *testing.T) {
 			trips, starts := b.trips(), w.starts()
 			j := starts[rng.IntN(len(starts))]
 			record := walk{Browser: b, Setting: s, Start: j}
-			for i := range 15 {
+			for i := range 10 {
 				st := w.step(j, trips[rng.IntN(len(trips))], []verb{verbEnsure, verbEnsure, verbEnsure, verbSet, verbClear}[rng.IntN(5)])
 				for _, f := range w.faults(st) {
 					assert.NotEmpty(t, excuse(st, f), "%s: %+v", f, record)

@@ -13,25 +13,14 @@ import (
 )
 
 func renewHidesScriptCookie(t *testing.T, j journey) {
-	s, want := httpsSites(t, authortoken.Config{Renew: true}), authorID(token(t, secretA))
-	scriptWrites := func(tab browser.Tab, flags string) string {
-		return tab.Eval(fmt.Sprintf(`document.cookie = 'token=%s; Path=/; Max-Age=999; Secure; %s'; document.cookie`, secretA, flags))
+	s := newSites(t, "https", authortoken.Config{Renew: true})
+	j.tab.Open(s.pad + "/echo").Eval(fmt.Sprintf(`document.cookie = 'token=%s; Path=/; Max-Age=999; Secure; SameSite=Lax'`, secretA))
+	require.Contains(t, j.tab.Eval("document.cookie"), secretA)
+	assert.Equal(t, authorID(token(t, secretA)), author(t, j.tab.Open(s.own())))
+	assert.Equal(t, []browser.Cookie{{Name: "token", Value: secretA, Path: "/", SameSite: "lax", HTTPOnly: true, Secure: true}}, j.tab.Cookies())
+	if j.engine != browser.WebKit { // which goes on showing scripts what they wrote
+		assert.Empty(t, j.tab.Eval("document.cookie"))
 	}
-
-	require.Contains(t, scriptWrites(j.tab.Open(s.pad+"/echo"), "SameSite=Lax"), secretA)
-	assert.Equal(t, want, author(t, j.tab.Open(s.own())))
-	assert.Empty(t, j.tab.Eval("document.cookie"))
-
-	loads, flags := 1, "SameSite=None; Partitioned"
-	if j.policy == browser.Allowed {
-		loads, flags = 2, "SameSite=None" // the second load proves that this one is not withheld
-	}
-	require.Contains(t, scriptWrites(j.second.Open(s.framed(s.pad+"/echo")), flags), secretA)
-	for range loads {
-		assert.Equal(t, want, author(t, j.second.Open(s.embed())))
-	}
-	assert.Empty(t, j.second.Eval("document.cookie"))
-	assert.Equal(t, want, author(t, j.second.Open(s.embed())))
 }
 
 // changes are the ways in which a pad's page reaches Set or Clear.
@@ -44,58 +33,66 @@ var changes = []struct {
 		tab.Eval(`document.getElementById('sure').action = '/set'`)
 		tab.Follow("#forget")
 	}},
-	{"set by fetch", true, func(tab browser.Tab) { tab.Eval(`fetch('/set', {method: 'POST', redirect: 'manual'}).then(() => {})`) }},
+	{"set by fetch", true, func(tab browser.Tab) { tab.Eval(`fetch('/set', {method: 'POST', redirect: 'manual'})`) }},
 	{"clear by form", false, func(tab browser.Tab) { tab.Follow("#forget") }},
-	{"clear by fetch", false, func(tab browser.Tab) {
-		tab.Eval(`fetch('/p/x/forget', {method: 'POST', redirect: 'manual'}).then(() => {})`)
-	}},
+	{"clear by fetch", false, func(tab browser.Tab) { tab.Eval(`fetch('/p/x/forget', {method: 'POST', redirect: 'manual'})`) }},
 }
 
+// setAndClear plants every copy that a page can carry, in two forms, before each change.
 func setAndClear(t *testing.T, j journey) {
-	run := 0
-	for _, place := range []string{"top level", "own frame", "embed"} {
+	s := newSites(t, "https", authortoken.Config{Prefix: "ep_", ReadUnprefixed: true})
+	pages := []string{s.own(), browser.Page(s.pad, browser.Frame, s.own())}
+	if j.embedsKeepCookies() {
+		pages = append(pages, s.embed())
+	}
+	for _, page := range pages {
+		old := []string{author(t, j.tab.Open(page))}
 		for _, change := range changes {
-			for _, held := range []string{"one copy", "every copy"} {
-				// A new name for each run, so that no run sees another's cookies.
-				run++
-				prefix := fmt.Sprint("run", run, "_")
-				s := httpsSites(t, authortoken.Config{Prefix: prefix, ReadUnprefixed: held == "every copy"})
-				page := map[string]string{"top level": s.own(), "own frame": withHTML(s.pad, frame, s.own()), "embed": s.embed()}[place]
-
-				old := []string{author(t, j.tab.Open(page))}
-				if held == "every copy" {
-					for _, name := range []string{prefix + "token", "token"} {
-						for _, flags := range []string{"SameSite=None", "SameSite=None; Partitioned"} {
-							tok := authortoken.NewToken()
-							old = append(old, authorID(tok))
-							plant(j.tab, name+"="+tok.Secret(), flags)
-						}
-					}
+			for _, prefix := range []string{"ep_", ""} {
+				copies := [][2]string{{"token", partitioned}, {"embed.token", partitioned}, {"token", "SameSite=None"}}
+				if page == s.embed() {
+					copies = copies[:2] // the last is out of an embed's reach
 				}
-
-				change.do(j.tab)
-				now, what := author(t, j.tab.Open(page)), place+", "+change.name+", "+held
-				assert.NotContains(t, old, now, what)
-				assert.Equal(t, change.set, now == authorID(token(t, secretB)), what)
+				for _, c := range copies {
+					tok := authortoken.NewToken()
+					old = append(old, authorID(tok))
+					plant(j.tab, prefix+c[0]+"="+tok.Secret(), c[1])
+				}
 			}
+
+			change.do(j.tab)
+			now := author(t, j.tab.Open(page))
+			assert.NotContains(t, old, now, "%s at %s", change.name, page)
+			assert.Equal(t, change.set, now == authorID(token(t, secretB)), "%s at %s", change.name, page)
 		}
 	}
 }
 
-// Etherpad gives an embed an unpartitioned cookie, which only Renew lets Clear see.
-func clearEtherpadsCookie(t *testing.T, j journey) {
-	s := httpsSites(t, authortoken.Config{Renew: true})
-	plant(j.tab.Open(s.framed(s.pad+"/echo")), "token="+secretA, "SameSite=None")
-	old := author(t, j.tab.Open(s.embed()))
-	if j.policy == browser.Allowed {
-		require.Equal(t, authorID(token(t, secretA)), old)
+const partitioned = "SameSite=None; Partitioned"
+
+// plant has the server set a cookie for the current page.
+func plant(tab browser.Tab, pair, flags string) {
+	tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s')`, url.QueryEscape(pair+"; Path=/; HttpOnly; Secure; "+flags)))
+}
+
+func releasedCookieInEmbed(t *testing.T, j journey) {
+	s, old := newSites(t, "https", authortoken.Config{Renew: true}), authorID(token(t, secretA))
+	plant(j.tab.Open(s.framed(s.pad+"/echo")), "token="+secretA, partitioned)
+	for range 2 {
+		assert.Equal(t, old, author(t, j.tab.Open(s.embed())))
 	}
 	assert.NotEqual(t, old, author(t, j.tab.Follow("#forget")))
 }
 
-// plant has the server set a cookie for the current page.
-func plant(tab browser.Tab, pair, flags string) {
-	tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s').then(() => {})`, url.QueryEscape(pair+"; Path=/; HttpOnly; Secure; "+flags)))
+// A page with only Last-Modified would come from the browser's cache, without a cookie.
+func cachedPageAfterClear(t *testing.T, j journey) {
+	visit := func() string {
+		return j.authorOnSocket(t, j.tab.Open(browser.Page(j.pad, browser.Link, "/file")).Follow("a"))
+	}
+	author(t, j.tab.Open(j.own()))
+	before := visit()
+	j.tab.Eval(`fetch('/p/x/forget', {method: 'POST', redirect: 'manual'})`)
+	assert.NotEqual(t, before, visit())
 }
 
 func setAndClearSpareOwn(t *testing.T, j journey) {
@@ -108,7 +105,7 @@ func setAndClearSpareOwn(t *testing.T, j journey) {
 }
 
 func anotherDevice(t *testing.T, j journey) {
-	s := httpsSites(t, authortoken.Config{Keys: testKeys})
+	s := newSites(t, "https", authortoken.Config{Keys: testKeys})
 	mine, theirs := author(t, j.tab.Open(s.own())), author(t, j.second.Open(s.own()))
 	link := j.tab.Follow("#transfer").Eval(`document.getElementById('link').textContent`)
 

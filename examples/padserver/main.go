@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -26,7 +27,7 @@ func run(addr string) error {
 	if err != nil {
 		return err
 	}
-	tokens, err := authortoken.New(authortoken.Config{Keys: keys}) // authortoken 1: configure
+	tokens, err := authortoken.New(authortoken.Config{Keys: keys, Guests: true}) // authortoken 1: configure
 	if err != nil {
 		return err
 	}
@@ -35,18 +36,19 @@ func run(addr string) error {
 		return err
 	}
 	fmt.Printf("Open http://%s/\n", ln.Addr())
-	srv := &http.Server{Handler: newServer(tokens), ReadTimeout: 10 * time.Second, IdleTimeout: time.Minute}
+	srv := &http.Server{Handler: newServer(tokens, slog.Default()), ReadTimeout: 10 * time.Second, IdleTimeout: time.Minute}
 	return srv.Serve(ln)
 }
 
 type server struct {
 	tokens    *authortoken.Manager
+	log       *slog.Logger // for what visitors should not have to read
 	pads      pads
 	transfers transfers
 }
 
-func newServer(tokens *authortoken.Manager) http.Handler {
-	s := &server{tokens: tokens}
+func newServer(tokens *authortoken.Manager, log *slog.Logger) http.Handler {
+	s := &server{tokens: tokens, log: log}
 	mux := http.NewServeMux()
 
 	for pattern, page := range map[string]string{"GET /p/{pad}": "pad", "GET /p/{pad}/timeslider": "timeslider"} {
@@ -58,6 +60,9 @@ func newServer(tokens *authortoken.Manager) http.Handler {
 
 	// Optional: ways to drop an identity and to take it along.
 	csrf := http.NewCrossOriginProtection()
+	csrf.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		render(w, r, http.StatusForbidden, "problem", view{Problem: fromElsewhere})
+	}))
 	mux.Handle("POST /p/{pad}/forget", csrf.Handler(http.HandlerFunc(s.forget)))
 	mux.Handle("POST /p/{pad}/transfer", csrf.Handler(http.HandlerFunc(s.offerTransfer)))
 	mux.HandleFunc("GET /p/{pad}/transfer/{code}", s.confirmTransfer)

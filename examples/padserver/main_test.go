@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/base64"
-	"flag"
 	"net/http"
 	"os"
 	"os/exec"
@@ -13,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/browser"
 	"github.com/authortoken/authortoken/examples/internal/need"
 )
 
@@ -42,6 +40,7 @@ func TestProgram(t *testing.T) {
 					return
 				}
 				assert.Empty(t, page.cookies)
+				assert.True(t, dial(t, base, nil).ready("").Guest)
 				assert.Equal(t, id, dial(t, base, cookie(value)).ready("").UserID)
 			})
 		}
@@ -69,28 +68,5 @@ func TestOnlyPagesSetTheCookie(t *testing.T) {
 		assert.Equal(t, want.status, got.status, path)
 		assert.Len(t, got.cookies, want.cookies, path)
 		assert.NotContains(t, got.body, "<b>", path)
-	}
-}
-
-var screenshot = flag.String("screenshot", "", "save a picture of the pad, for the README, to this `file`")
-
-func TestEachAuthorHasAColour(t *testing.T) {
-	url := strings.Replace(plainPad(t), "127.0.0.1", "localhost", 1) + "/p/release-party"
-	b := browser.Chromium(t, browser.Blocked)
-	var tab browser.Tab
-	for _, lines := range [][]string{
-		{"Friday at six, on the roof terrace. Who brings what?", "I'll do lemonade and the long extension lead."},
-		{"Two trays of focaccia from me.", "Is there a plan for rain?"},
-		{"The library room is free, I asked.", "And I have speakers."},
-	} {
-		tab = b.Fresh(t).Open(url)
-		author(t, tab)
-		for _, line := range lines {
-			write(tab, line)
-		}
-	}
-	assert.Equal(t, "3", tab.Eval(`new Set([...document.querySelectorAll('li')].map((li) => getComputedStyle(li).backgroundColor)).size`))
-	if *screenshot != "" {
-		require.NoError(t, os.WriteFile(*screenshot, tab.Screenshot(880, 500), 0o600))
 	}
 }

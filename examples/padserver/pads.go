@@ -28,6 +28,7 @@ type member struct {
 	outbox chan serverMessage
 	hangUp func()
 	author string
+	guest  bool
 	pad    *pad
 }
 
@@ -82,7 +83,7 @@ func (ps *pads) join(m *member, id, author string) error {
 		return errors.New("this pad is full; try again later")
 	}
 	p.members[m], m.pad, m.author = true, p, author
-	m.post(serverMessage{"CLIENT_VARS", serverData{UserID: author, Lines: slices.Clone(p.lines)}})
+	m.post(serverMessage{"CLIENT_VARS", serverData{UserID: author, Guest: m.guest, Lines: slices.Clone(p.lines)}})
 	return nil
 }
 

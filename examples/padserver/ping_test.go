@@ -38,7 +38,7 @@ func (p pipes) dial(context.Context, string, string) (net.Conn, error) {
 func TestIdleSocketLastsWhileItAnswersPings(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		network := make(pipes)
-		srv := &http.Server{Handler: newServer(manager(t, authortoken.Config{})), ReadTimeout: time.Second}
+		srv := &http.Server{Handler: newServer(manager(t, authortoken.Config{}), quiet), ReadTimeout: time.Second}
 		go func() { _ = srv.Serve(network) }()
 		defer func() { assert.NoError(t, srv.Close()) }()
 

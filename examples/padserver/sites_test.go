@@ -1,16 +1,14 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
-	"html"
 	"io"
-	"log"
 	"log/slog"
 	"net/http"
-	"net/http/httptest"
-	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -23,12 +21,14 @@ const (
 	secretB = "t.ABCDEFGHIJ0987654321"
 )
 
+var quiet = slog.New(slog.DiscardHandler)
+
 var testKeys = [][]byte{[]byte("0123456789abcdef0123456789abcdef")}
 
 func manager(t *testing.T, c authortoken.Config) *authortoken.Manager {
 	t.Helper()
 	if c.Logger == nil {
-		c.Logger = slog.New(slog.DiscardHandler)
+		c.Logger = quiet
 	}
 	m, err := authortoken.New(c)
 	require.NoError(t, err)
@@ -42,81 +42,82 @@ func token(t *testing.T, secret string) authortoken.Token {
 	return tok
 }
 
-// serve runs h on loopback until the test ends, and returns its URL under the
-// given scheme and host name.
-func serve(t *testing.T, scheme, host string, h http.Handler) string {
-	t.Helper()
-	srv := httptest.NewUnstartedServer(h)
-	srv.Config.ErrorLog = log.New(io.Discard, "", 0) // browsers drop spare TLS handshakes
-	if scheme == "https" {
-		srv.StartTLS()
-	} else {
-		srv.Start()
-	}
-	t.Cleanup(func() {
-		srv.CloseClientConnections()
-		srv.Close()
-	})
-	return strings.Replace(srv.URL, "127.0.0.1", host, 1)
-}
-
-// echo serves the HTML in its query, without the middleware.
-var echo = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Content-Type", "text/html")
-	_, _ = io.WriteString(w, "<!doctype html><body>"+r.FormValue("html"))
-})
-
 // sites is the example pad with a second site beside it.
 type sites struct{ pad, other string }
 
-// newSites adds to the pad the routes that only tests need.
-func newSites(t *testing.T, scheme, host string, c authortoken.Config) sites {
+// newSites serves the pad, with guests and the routes that only tests need, at a
+// host that no browser has seen.
+func newSites(t *testing.T, scheme string, c authortoken.Config) sites {
 	t.Helper()
+	return newSitesAt(t, scheme, browser.Host("pad"), c)
+}
+
+func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
+	t.Helper()
+	c.Guests = true
 	m, b := manager(t, c), token(t, secretB)
 	mux := http.NewServeMux()
-	mux.Handle("/", newServer(m))
-	mux.Handle("/echo", echo)
-	mux.Handle("/wrapped", m.Middleware(echo))
+	mux.Handle("/", newServer(m, quiet))
+	mux.Handle("/echo", browser.Echo)
+	mux.Handle("/plant", browser.Plant)
+	mux.Handle("/worker.js", browser.Worker)
+	mux.Handle("/wrapped", m.Middleware(browser.Echo))
 	mux.Handle("/post", m.Middleware(http.RedirectHandler("/p/x", http.StatusSeeOther)))
+	mux.Handle("/file", m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		http.ServeContent(w, r, "pad.html", time.Now().AddDate(-1, 0, 0).Truncate(24*time.Hour), strings.NewReader("<!doctype html><body>"))
+	})))
 	mux.Handle("POST /set", m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := m.Set(w, r, b); err != nil {
 			t.Error(err)
 		}
 		redirectToPad(w, r, "x")
 	})))
-	mux.HandleFunc("/plant", func(w http.ResponseWriter, r *http.Request) { w.Header().Set("Set-Cookie", r.FormValue("cookie")) })
-	return sites{serve(t, scheme, host, mux), serve(t, scheme, browser.OtherHost, echo)}
+	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
+	return sites{browser.Serve(t, scheme, host, mux), otherSite(t, scheme)}
 }
 
-func httpsSites(t *testing.T, c authortoken.Config) sites {
+func otherSite(t *testing.T, scheme string) string {
 	t.Helper()
-	return newSites(t, "https", browser.PadHost, c)
+	mux := http.NewServeMux()
+	mux.Handle("/", browser.Echo)
+	mux.HandleFunc("/redirect", func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, r.FormValue("to"), http.StatusFound) })
+	return browser.Serve(t, scheme, browser.Host("other"), mux)
 }
-
-// withHTML returns the address of a page of site whose format takes a URL.
-func withHTML(site, format, target string) string {
-	return site + "/echo?html=" + url.QueryEscape(fmt.Sprintf(format, html.EscapeString(target)))
-}
-
-const (
-	linkTo = `<a href="%s">go</a>`
-	frame  = `<iframe src="%s"></iframe>`
-	postTo = `<form method="post" action="%s"><button>go</button></form>`
-)
 
 func (s sites) own() string              { return s.pad + "/p/x" }
 func (s sites) embed() string            { return s.framed(s.own()) }
-func (s sites) framed(url string) string { return withHTML(s.other, frame, url) }
+func (s sites) framed(url string) string { return browser.Page(s.other, browser.Frame, url) }
 
-// verdict waits for the socket's answer: an author ID or the page's complaint.
+// verdict waits for the socket's answer: an author ID, after "guest " for a guest,
+// or the page's complaint.
 func verdict(tab browser.Tab) string {
-	return tab.Await(`window.clientVars?.userId ?? document.getElementById('problem').textContent`)
+	return tab.Await(`window.clientVars ? (clientVars.guest ? 'guest ' : '') + clientVars.userId : document.getElementById('problem').textContent`)
 }
 
-// author returns the author that the socket reports.
+// author returns the author that the pad's socket reports, who must be no guest.
 func author(t *testing.T, tab browser.Tab) string {
 	t.Helper()
 	id := verdict(tab)
 	require.Regexp(t, `^a\.[0-9a-f]{16}$`, id)
 	return id
+}
+
+// ask opens a socket to the pad from any page, and returns the first answer.
+func (s sites) ask(tab browser.Tab) string {
+	return tab.Eval(fmt.Sprintf(`new Promise((answer) => {
+		const socket = new WebSocket(%q);
+		socket.onopen = () => socket.send('{"type": "CLIENT_READY", "padId": "x"}');
+		socket.onmessage = (e) => (answer(e.data), socket.close());
+		socket.onerror = () => answer('no socket');
+	})`, strings.Replace(s.pad, "http", "ws", 1)+"/socket"))
+}
+
+// authorOnSocket is author for a page that is not the pad.
+func (s sites) authorOnSocket(t *testing.T, tab browser.Tab) string {
+	t.Helper()
+	var msg serverMessage
+	require.NoError(t, json.Unmarshal([]byte(s.ask(tab)), &msg))
+	require.False(t, msg.Data.Guest)
+	require.NotEmpty(t, msg.Data.UserID)
+	return msg.Data.UserID
 }

@@ -32,9 +32,13 @@ type serverMessage struct {
 
 type serverData struct {
 	UserID string `json:"userId,omitempty"`
+	Guest  bool   `json:"guest,omitempty"`
 	Lines  []line `json:"lines,omitempty"`
 	Reason string `json:"reason,omitempty"`
 }
+
+// Resolve's errors are advice for developers, so the visitor reads this instead.
+var errUnrecognised = errors.New("the server could not tell who you are; reload the page, or open it in a tab of its own")
 
 // authorID is public. It needs no storage, and cannot be turned back into the
 // token.
@@ -76,8 +80,10 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 		case "CLIENT_READY":
 			token, err := s.tokens.Resolve(r, msg.Token, &state) // authortoken 3: the socket reads it back
 			if err != nil {
-				return err
+				s.log.Warn("socket refused", "error", err)
+				return errUnrecognised
 			}
+			me.guest = state.IsGuest()
 			if err := s.pads.join(me, msg.PadID, authorID(token)); err != nil {
 				return err
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/browser"
 	"github.com/authortoken/authortoken/examples/internal/need"
 )
 
@@ -25,13 +26,14 @@ func (l logLines) Write(p []byte) (int, error) {
 
 func plainPad(t *testing.T) string {
 	t.Helper()
-	return serve(t, "http", "127.0.0.1", newServer(manager(t, authortoken.Config{})))
+	return browser.Serve(t, "http", "127.0.0.1", newServer(manager(t, authortoken.Config{}), quiet))
 }
 
 func TestHandshake(t *testing.T) {
 	log := make(logLines, 100)
-	m := manager(t, authortoken.Config{Logger: slog.New(slog.NewJSONHandler(log, nil))})
-	base := serve(t, "http", "127.0.0.1", m.Middleware(newServer(m))) // the upgrade must survive Middleware
+	logger := slog.New(slog.NewJSONHandler(log, nil))
+	m := manager(t, authortoken.Config{Logger: logger})
+	base := browser.Serve(t, "http", "127.0.0.1", m.Middleware(newServer(m, logger))) // the upgrade must survive Middleware
 	a, b := authorID(token(t, secretA)), authorID(token(t, secretB))
 
 	assert.Equal(t, a, dial(t, base, cookie(secretA)).ready("").UserID)
@@ -46,9 +48,13 @@ func TestHandshake(t *testing.T) {
 	}
 
 	refused := func(got serverData, want error) {
-		assert.Equal(t, serverData{Reason: got.Reason}, got)
-		assert.Contains(t, got.Reason, want.Error())
-		log <- got.Reason
+		assert.Equal(t, serverData{Reason: errUnrecognised.Error()}, got)
+		var said string
+		for len(log) > 0 {
+			said += <-log
+		}
+		assert.Contains(t, said, want.Error())
+		assert.NotRegexp(t, secretA[2:]+"|"+secretB[2:], said)
 	}
 	refused(dial(t, base, nil).ready(""), authortoken.ErrNoToken)
 	refused(dial(t, base, nil).ready(secretA+"!"), authortoken.ErrInvalidToken)
@@ -59,10 +65,6 @@ func TestHandshake(t *testing.T) {
 	fickle := dial(t, base, nil)
 	fickle.ready(secretA)
 	refused(fickle.ready(secretB), authortoken.ErrTokenChanged)
-
-	for len(log) > 0 {
-		assert.NotRegexp(t, secretA[2:]+"|"+secretB[2:], <-log)
-	}
 }
 
 func TestAddressIsNoIdentity(t *testing.T) {

@@ -14,6 +14,8 @@ const (
 	transferLifetime = 5 * time.Minute
 	maxTransfers     = 1000
 	deadLink         = "this link has expired or was used; make a new one on the other device"
+	nothingToMove    = "this browser has no cookie from the pad, so there is no author to take along"
+	fromElsewhere    = "another site asked for this, so nothing was changed"
 )
 
 // offerTransfer shows a link that carries the visitor's identity to another
@@ -22,7 +24,8 @@ func (s *server) offerTransfer(w http.ResponseWriter, r *http.Request) {
 	guardTransfer(w)
 	token, err := s.tokens.FromRequest(r)
 	if err != nil {
-		render(w, r, http.StatusUnauthorized, "problem", view{Problem: err.Error()})
+		s.log.Warn("transfer not offered", "error", err)
+		render(w, r, http.StatusUnauthorized, "problem", view{Problem: nothingToMove})
 		return
 	}
 	code, ok := s.transfers.offer(token)
@@ -58,7 +61,8 @@ func (s *server) redeemTransfer(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if err := s.tokens.Set(w, r, token); err != nil {
-		render(w, r, http.StatusForbidden, "problem", view{Problem: err.Error()})
+		s.log.Warn("transfer refused", "error", err)
+		render(w, r, http.StatusForbidden, "problem", view{Problem: fromElsewhere})
 		return
 	}
 	redirectToPad(w, r, r.PathValue("pad"))

@@ -37,7 +37,10 @@ func TestOnlyOurOwnPOSTsAct(t *testing.T) {
 		assert.NotContains(t, fmt.Sprint(opened), secretA[2:])
 		assert.Equal(t, http.StatusForbidden, do(t, http.DefaultClient, http.MethodPost, url, forged).status)
 	}
-	assert.Equal(t, http.StatusUnauthorized, do(t, http.DefaultClient, http.MethodPost, base+"/p/x/transfer", nil).status)
+	assert.Contains(t, do(t, http.DefaultClient, http.MethodPost, link, forged).body, fromElsewhere)
+	stranger := do(t, http.DefaultClient, http.MethodPost, base+"/p/x/transfer", nil)
+	assert.Equal(t, http.StatusUnauthorized, stranger.status)
+	assert.Contains(t, stranger.body, nothingToMove)
 	assert.Equal(t, "DENY", do(t, http.DefaultClient, http.MethodGet, link, nil).header.Get("X-Frame-Options"))
 	assert.Equal(t, http.StatusSeeOther, do(t, http.DefaultClient, http.MethodPost, link, nil).status, "none of that spent the code")
 }

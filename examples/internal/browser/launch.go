@@ -1,51 +1,60 @@
-// Package browser drives Chromium and Firefox in tests, both over WebDriver BiDi.
 package browser
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken/examples/internal/need"
 )
 
-// Two unrelated sites. The browsers resolve them and localhost to loopback, and
-// no other name at all.
+// An Engine is a kind of browser.
+type Engine string
+
+// The engines.
 const (
-	PadHost   = "pad.test"
-	OtherHost = "other.test"
+	Chromium Engine = "chromium"
+	Firefox  Engine = "firefox"
+	WebKit   Engine = "webkit"
 )
 
 // A Policy is a browser's cookie setting.
 type Policy string
 
-// With Blocked, a third-party cookie is refused (Chromium) or kept apart for each
-// top-level site (Firefox's default).
+// With Blocked, a third-party cookie is refused unless it is partitioned
+// (Chromium), kept apart for each top-level site (Firefox's default), or refused
+// outright (WebKit's tracking prevention).
 const (
 	Allowed Policy = "third-party-allowed"
 	Blocked Policy = "third-party-blocked"
 	Off     Policy = "cookies-off"
 )
 
-// A Launcher starts a browser with an empty profile, until the test ends.
-type Launcher func(*testing.T, Policy) *Browser
-
 // object is free-form JSON, for the browsers' settings and command parameters.
 type object = map[string]any
 
-// Chromium is a Launcher.
-func Chromium(t *testing.T, policy Policy) *Browser {
+// Launch starts a browser with an empty profile, until the test ends.
+func Launch(t *testing.T, engine Engine, policy Policy) *Browser {
+	t.Helper()
+	return map[Engine]func(*testing.T, Policy) *Browser{Chromium: chromium, Firefox: firefox, WebKit: webKit}[engine](t, policy)
+}
+
+func chromium(t *testing.T, policy Policy) *Browser {
 	t.Helper()
 	binary := need.Program(t, "chromium", "chromium-browser")
 	driver := exec.Command(need.Program(t, "chromedriver"), "--port=0")
 	args := []string{
-		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--no-proxy-server",
+		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--ignore-certificate-errors",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync",
-		"--user-data-dir=" + profile(t),
+		"--disable-site-isolation-trials", "--process-per-site", // a process for each page would double the tests' time
+		"--disable-features=BackForwardCache,ProactivelySwapBrowsingInstance,SpareRendererForSitePerProcess,RenderDocument",
+		"--user-data-dir=" + profile(t), "--no-proxy-server",
 		"--host-resolver-rules=MAP *.test 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND",
 	}
 	if os.Geteuid() == 0 {
@@ -57,26 +66,64 @@ func Chromium(t *testing.T, policy Policy) *Browser {
 		Off:     {"profile.default_content_setting_values.cookies": 2},
 	}[policy]
 	port := need.Start(t, driver, `started successfully on port (\d+)`)
-	return connect(t, "ws://127.0.0.1:"+port, object{
+	return connectBiDi(t, "ws://127.0.0.1:"+port, object{
 		"acceptInsecureCerts": true,
 		"goog:chromeOptions":  object{"binary": binary, "args": args, "prefs": prefs},
 	})
 }
 
-// Firefox is a Launcher.
-func Firefox(t *testing.T, policy Policy) *Browser {
+func firefox(t *testing.T, policy Policy) *Browser {
 	t.Helper()
 	binary, dir := need.Program(t, "firefox-esr", "firefox"), profile(t)
 	prefs := fmt.Appendf(nil, `user_pref("network.cookie.cookieBehavior", %d);
-user_pref("network.dns.localDomains", "%s,%s");
+user_pref("network.proxy.type", 1);
+user_pref("network.proxy.http", "127.0.0.1");
+user_pref("network.proxy.http_port", %d);
+user_pref("network.proxy.ssl", "127.0.0.1");
+user_pref("network.proxy.ssl_port", %[2]d);
+user_pref("network.proxy.failover_direct", false);
 user_pref("network.dns.disabled", true);
-user_pref("network.proxy.type", 0);
 user_pref("network.trr.mode", 5);
-`, map[Policy]int{Allowed: 0, Off: 2, Blocked: 5}[policy], PadHost, OtherHost)
+user_pref("dom.ipc.processPrelaunch.enabled", false);
+user_pref("dom.ipc.processCount", 1);
+user_pref("fission.webContentIsolationStrategy", 0);
+`, map[Policy]int{Allowed: 0, Off: 2, Blocked: 5}[policy], resolver(t).Port)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "user.js"), prefs, 0o600))
 	cmd := exec.Command(binary, "--headless", "--no-remote", "--profile", dir, "--remote-debugging-port", "0", "about:blank")
 	cmd.Env = append(os.Environ(), "HOME="+dir)
-	return connect(t, need.Start(t, cmd, `BiDi listening on (\S+)`), object{"acceptInsecureCerts": true})
+	return connectBiDi(t, need.Start(t, cmd, `BiDi listening on (\S+)`), object{"acceptInsecureCerts": true})
+}
+
+func webKit(t *testing.T, policy Policy) *Browser {
+	t.Helper()
+	installed, _ := filepath.Glob("/usr/lib/*/webkit2gtk-4.*/MiniBrowser")
+	binary, driver := need.Program(t, append([]string{"MiniBrowser"}, installed...)...), need.Program(t, "WebKitWebDriver")
+	display := need.Start(t, exec.Command(need.Program(t, "Xvfb"), "-displayfd", "1", "-nolisten", "tcp"), `^(\d+)$`)
+
+	dir, inspector, control := profile(t), need.Address(t), need.Address(t)
+	cmd := exec.Command(binary, append(map[Policy][]string{
+		Allowed: {"--cookies-policy=always"},
+		Blocked: {"--cookies-policy=always", "--enable-itp"},
+		Off:     {"--cookies-policy=never"},
+	}[policy], "--automation", "--proxy=http://"+resolver(t).String())...)
+	cmd.Env = append(os.Environ(), "DISPLAY=:"+display, "HOME="+dir, "XDG_RUNTIME_DIR="+dir,
+		"WEBKIT_INSPECTOR_SERVER="+inspector.String(), "WEBKIT_DISABLE_COMPOSITING_MODE=1", "WEBKIT_DISABLE_DMABUF_RENDERER=1",
+		"LIBGL_ALWAYS_SOFTWARE=1", "NO_AT_BRIDGE=1", "DBUS_SESSION_BUS_ADDRESS=disabled:")
+	need.Start(t, cmd, "")
+	need.Start(t, exec.Command(driver, "--host=127.0.0.1", fmt.Sprint("--port=", control.Port), "--target="+inspector.String()), "")
+
+	// Neither program says when it is ready, and the inspector's port takes only
+	// one connection, so it cannot be probed. Ask for a session until one comes.
+	server := classic("http://" + control.String())
+	for deadline := time.Now().Add(2 * patience); ; time.Sleep(200 * time.Millisecond) {
+		session, err := command[struct{ SessionID string }](server, http.MethodPost, "/session", object{
+			"capabilities": object{"alwaysMatch": object{"acceptInsecureCerts": true, "pageLoadStrategy": "none", "timeouts": object{"script": 5000}}},
+		})
+		if err == nil {
+			return &Browser{server + "/session/" + classic(session.SessionID)}
+		}
+		require.True(t, time.Now().Before(deadline), "WebKit did not start: %v", err)
+	}
 }
 
 // profile is not t.TempDir, which fails the test if a dying helper process

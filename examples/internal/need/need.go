@@ -4,9 +4,11 @@ package need
 import (
 	"bufio"
 	"io"
+	"net"
 	"os"
 	"os/exec"
 	"regexp"
+	"syscall"
 	"testing"
 	"time"
 
@@ -34,8 +36,17 @@ func Program(t *testing.T, names ...string) string {
 	return ""
 }
 
-// Start runs cmd until the test ends. It waits for a line of output that matches
-// ready, and returns that pattern's last group.
+// Address returns a free loopback address, for a program that cannot pick one.
+func Address(t *testing.T) *net.TCPAddr {
+	t.Helper()
+	ln, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	require.NoError(t, ln.Close())
+	return ln.Addr().(*net.TCPAddr)
+}
+
+// Start runs cmd until the test ends. Unless ready is "", it waits for a line of
+// output that matches, and returns that pattern's last group.
 func Start(t *testing.T, cmd *exec.Cmd, ready string) string {
 	t.Helper()
 	out, w, err := os.Pipe()
@@ -44,7 +55,7 @@ func Start(t *testing.T, cmd *exec.Cmd, ready string) string {
 	require.NoError(t, cmd.Start())
 	require.NoError(t, w.Close())
 	t.Cleanup(func() {
-		if cmd.Process.Signal(os.Interrupt) != nil {
+		if cmd.Process.Signal(syscall.SIGTERM) != nil {
 			_ = cmd.Process.Kill()
 		}
 		defer time.AfterFunc(10*time.Second, func() { _ = cmd.Process.Kill() }).Stop()
@@ -52,11 +63,16 @@ func Start(t *testing.T, cmd *exec.Cmd, ready string) string {
 		_ = out.Close()
 	})
 
+	drain := func() { _, _ = io.Copy(io.Discard, out) }
+	if ready == "" {
+		go drain()
+		return ""
+	}
 	defer time.AfterFunc(time.Minute, func() { _ = out.Close() }).Stop()
 	var said string
 	for lines, pattern := bufio.NewScanner(out), regexp.MustCompile(ready); lines.Scan(); {
 		if m := pattern.FindStringSubmatch(lines.Text()); m != nil {
-			go func() { _, _ = io.Copy(io.Discard, out) }()
+			go drain()
 			return m[len(m)-1]
 		}
 		said += lines.Text() + "\n"

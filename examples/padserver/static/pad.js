@@ -3,7 +3,7 @@
 
 /** @typedef {{author: string, text: string}} Line */
 /**
- * @typedef {{type: 'CLIENT_VARS', data: {userId: string, lines?: Line[]}}
+ * @typedef {{type: 'CLIENT_VARS', data: {userId: string, guest?: boolean, lines?: Line[]}}
  *   | {type: 'NEW_LINES', data: {lines: Line[]}}
  *   | {type: 'REFUSED', data: {reason: string}}} ServerMessage
  */
@@ -13,6 +13,9 @@ const MAX_LINES = 500; // as on the server
 const me = /** @type {HTMLElement} */ (document.getElementById('me'));
 const list = /** @type {HTMLElement} */ (document.getElementById('lines'));
 const problem = /** @type {HTMLElement} */ (document.getElementById('problem'));
+const guestNote = /** @type {HTMLElement} */ (document.getElementById('guest'));
+const ownTab = /** @type {HTMLElement} */ (document.getElementById('own-tab'));
+const identity = document.getElementById('identity');
 const text = /** @type {HTMLInputElement | null} */ (document.getElementById('text'));
 const slider = /** @type {HTMLInputElement | null} */ (document.getElementById('slider'));
 const revision = document.getElementById('revision');
@@ -69,14 +72,17 @@ socket.onopen = () => socket.send(JSON.stringify({type: 'CLIENT_READY', padId: d
 socket.onclose = () => stop('The connection is closed. Reload the page to join again.');
 socket.onmessage = (/** @type {MessageEvent<string>} */ event) => {
   const message = /** @type {ServerMessage} */ (JSON.parse(event.data));
-  if (message.type === 'REFUSED') return stop(`You cannot join this pad. ${message.data.reason}`);
+  if (message.type === 'REFUSED') return stop(`You cannot join this pad: ${message.data.reason}.`);
   append(message.data.lines ?? []);
   if (message.type === 'CLIENT_VARS') {
-    const {userId} = message.data;
+    const {userId, guest = false} = message.data;
     me.textContent = `You are ${userId}`;
     colour(me, userId);
     if (text) text.disabled = false;
-    Object.assign(window, {clientVars: {userId}});
+    guestNote.hidden = !guest;
+    ownTab.hidden = window.top === window;
+    if (identity) identity.hidden = guest; // a guest has nothing to forget or take along
+    Object.assign(window, {clientVars: {userId, guest}});
   }
 };
 

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/browser"
+)
+
+func embedBetweenVisits(t *testing.T, j journey) {
+	own, embedded := author(t, j.tab.Open(j.own())), author(t, j.tab.Open(j.embed()))
+	assert.Empty(t, j.tab.Eval("document.cookie"))
+	assert.NotEqual(t, own, embedded, "an embed has its own identity")
+	assert.Equal(t, own, author(t, j.tab.Open(j.own())))
+	assert.Equal(t, embedded, author(t, j.tab.Open(j.embed())))
+}
+
+func clickThroughEmbed(t *testing.T, j journey) {
+	start := j.framed(browser.Page(j.pad, browser.Link, j.own()))
+	id := author(t, j.tab.Open(start).Follow("a"))
+	assert.NotEqual(t, id, author(t, j.second.Open(start).Follow("a")))
+	assert.Equal(t, id, author(t, j.tab.Open(j.embed())))
+}
+
+func embedByFetch(t *testing.T, j journey) {
+	s := newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys})
+	unwrapped := s.framed(s.pad + "/echo")
+	j.tab.Open(unwrapped).Eval(`fetch('/wrapped')`)
+	id := s.authorOnSocket(t, j.tab)
+
+	// A sealed value changes at each write, which shows that Renew reached it.
+	before := j.tab.Eval(`(await fetch('/cookies')).text()`)
+	j.tab.Eval(`fetch('/wrapped')`)
+	assert.NotEqual(t, before, j.tab.Eval(`(await fetch('/cookies')).text()`))
+	assert.Equal(t, id, author(t, j.tab.Open(s.embed())))
+
+	// A POST is the first request that spares the own cookie in every browser.
+	own := author(t, j.second.Open(s.own()))
+	j.second.Open(unwrapped).Eval(`fetch('/wrapped', {method: 'POST'})`)
+	assert.NotEqual(t, own, s.authorOnSocket(t, j.second))
+	assert.Equal(t, own, author(t, j.second.Open(s.own())))
+}
+
+func embedThroughWorker(t *testing.T, j journey) {
+	start := j.framed(browser.Page(j.pad, browser.Link, j.own()))
+	j.tab.Open(start).InstallWorker("/").Follow("a")
+	if j.engine == browser.Firefox && j.policy == browser.Allowed { // "A worker that leaves its partition" in doc/security.md
+		assert.Regexp(t, "^guest ", verdict(j.tab))
+		return
+	}
+	id := author(t, j.tab)
+	assert.Equal(t, id, author(t, j.tab.Open(j.embed())))
+}
+
+func embedOnPlainHTTP(t *testing.T, j journey) {
+	s := newSites(t, "http", authortoken.Config{})
+	checkGuest(t, j.tab, s.embed(), true)
+}
+
+// checkGuest checks the pad at url for a visitor whose browser keeps no cookie there.
+func checkGuest(t *testing.T, tab browser.Tab, url string, embedded bool) {
+	t.Helper()
+	first := verdict(tab.Open(url))
+	require.Regexp(t, `^guest a\.`, first)
+	write(tab, "hello")
+	assert.Equal(t, strings.TrimPrefix(first, "guest "), tab.Eval(`document.querySelector('li').dataset.author`))
+	assert.Contains(t, tab.Eval("document.body.innerText"), "After a reload you will be someone new")
+	assert.Equal(t, map[bool]string{false: "guest", true: "guest own-tab"}[embedded], shown(tab))
+	assert.NotEmpty(t, tab.Eval(`(({href, target}) => href === location.href && target === '_blank')(document.getElementById('own-tab'))`))
+	assert.NotEqual(t, first, verdict(tab.Reload()))
+}
+
+func sandboxedEmbed(t *testing.T, j journey) {
+	for sandbox, want := range map[string]string{"allow-scripts": "REFUSED", "allow-scripts allow-same-origin": "CLIENT_VARS"} {
+		assert.Contains(t, j.ask(j.tab.Open(browser.Page(j.other, `<iframe sandbox="`+sandbox+`" src="%s"></iframe>`, j.pad+"/wrapped"))), want)
+	}
+}

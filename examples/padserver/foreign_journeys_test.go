@@ -1,0 +1,119 @@
+package main
+
+import (
+	"fmt"
+	"net/url"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/browser"
+)
+
+var sealedAndRenewing = authortoken.Config{Renew: true, Keys: testKeys, Prefix: "__Host-"}
+
+// keeper visits the pad, and returns a check that the visitor is still that author.
+func (s sites) keeper(t *testing.T, tab browser.Tab) (kept func(after string)) {
+	t.Helper()
+	id := author(t, tab.Open(s.own()))
+	return func(after string) {
+		t.Helper()
+		require.Equal(t, id, author(t, tab.Open(s.own())), "%s: after %s", s.pad, after)
+	}
+}
+
+func nothingOverwrites(t *testing.T, j journey) {
+	all := []sites{j.sites, newSites(t, "https", sealedAndRenewing)}
+	if j.engine != browser.WebKit || j.policy == browser.Blocked { // a limit in doc/security.md
+		all = append(all, newSites(t, "http", authortoken.Config{}))
+	}
+	for _, s := range all {
+		kept := s.keeper(t, j.tab)
+		for range 2 { // a rewrite acts only on a cookie that is already there
+			verdict(j.tab.Open(s.embed()))
+			j.tab.Eval(`fetch('/wrapped')`)
+		}
+		kept("an embed")
+		j.tab.Open(browser.Page(s.other, `<img src="%[1]s"><script src="%[1]s?script"></script>`, s.own()))
+		j.tab.Eval(fmt.Sprintf(`fetch(%q, {method: 'POST', mode: 'no-cors', credentials: 'include'})`, s.pad+"/wrapped"))
+		kept("an image, a script and a fetch")
+		verdict(j.tab.Open(browser.Page(s.pad, browser.Frame, s.embed())))
+		kept("an embed inside our own page")
+		j.tab.Open(browser.Page(s.pad, browser.Frame, browser.Page(s.other, browser.Link, s.own()))).Follow("a")
+		kept("a link inside a frame of our own page")
+		kept("one more visit")
+		forgePosts(t, s, j.tab, kept)
+	}
+}
+
+func forgePosts(t *testing.T, s sites, tab browser.Tab, kept func(string)) {
+	t.Helper()
+	post := func(url string) browser.Tab {
+		return tab.Open(browser.Page(s.other, browser.Form, url)).Follow("button")
+	}
+	post(s.pad + "/wrapped")
+	kept("a form POST")
+	post(s.own() + "/forget")
+	kept("a forged forget")
+	assert.Equal(t, author(t, tab), author(t, post(s.pad+"/post")), "a POST and a 303")
+}
+
+func forgedPostThroughWorker(t *testing.T, j journey) {
+	for _, s := range []sites{j.sites, newSites(t, "https", sealedAndRenewing)} {
+		kept := s.keeper(t, j.tab)
+		j.tab.InstallWorker("/")
+		kept("installing the worker")
+		require.NotEmpty(t, j.tab.Eval("navigator.serviceWorker.controller"))
+		forgePosts(t, s, j.tab, kept)
+
+		// The next author never makes a request that is known to be at the top.
+		author(t, j.tab.Follow("#forget"))
+		forgePosts(t, s, j.tab, s.keeper(t, j.tab))
+	}
+}
+
+func linkBackThroughWorker(t *testing.T, j journey) {
+	kept := j.keeper(t, j.tab)
+	j.tab.InstallWorker("/")
+	verdict(j.tab.Open(j.embed()))
+	kept("an embed")
+
+	s := newSites(t, "https", authortoken.Config{})
+	kept = s.keeper(t, j.tab)
+	j.tab.InstallWorker("/")
+	j.tab.Open(browser.Page(s.pad, browser.Frame, browser.Page(s.other, browser.Link, s.own()))).Follow("a")
+	kept("a link inside a frame of our own page")
+}
+
+func prefetchElsewhere(t *testing.T, j journey) {
+	s := newSites(t, "https", sealedAndRenewing)
+	kept := s.keeper(t, j.tab)
+	prefetch := func(tab browser.Tab) browser.Tab {
+		return tab.Open(browser.Page(s.other, browser.Link, s.own())).Prefetch(s.own())
+	}
+	prefetch(j.tab).Open(s.pad + "/echo").Eval(`fetch('/wrapped')`)
+	kept("a prefetch and a fetch")
+	kept("one more visit")
+	author(t, prefetch(j.second).Follow("a")) // a newcomer does not get the prefetched page, which set no cookie
+}
+
+func redirectedImage(t *testing.T, j journey) {
+	s := newSites(t, "http", authortoken.Config{})
+	kept := s.keeper(t, j.tab)
+	j.tab.Open(browser.Page(s.pad, `<img src="%s">`, s.other+"/redirect?to="+url.QueryEscape(s.own())))
+	kept("an image")
+}
+
+func foreignSocket(t *testing.T, j journey) {
+	id := author(t, j.tab.Open(j.own()))
+	assert.Equal(t, id, j.authorOnSocket(t, j.tab.Open(j.pad+"/echo")))
+	// The browser does attach a cookie: the embed's on the other site, and the
+	// visitor's own on another port of our host.
+	host := j.tab.Eval("location.hostname")
+	verdict(j.tab.Open(j.embed()))
+	for _, page := range []string{j.other, browser.Serve(t, "https", host, browser.Echo)} {
+		assert.Contains(t, j.ask(j.tab.Open(page)), "REFUSED")
+	}
+}

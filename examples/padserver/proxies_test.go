@@ -1,0 +1,44 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/proxy"
+)
+
+// behindProxies runs two pad servers on one host behind each of the manual's proxies.
+func behindProxies(t *testing.T, j journey) {
+	pad := func(c authortoken.Config) string {
+		return browser.Serve(t, "http", "127.0.0.1", newServer(manager(t, c), quiet))
+	}
+	upstreams := proxy.Upstreams{Root: pad(authortoken.Config{}), Second: pad(authortoken.Config{Prefix: "ep_", Path: "/etherpad"})}
+	for name, start := range proxy.All {
+		t.Run(name, func(t *testing.T) {
+			tab := j.tab.For(t)
+			base := strings.Replace(start(t, upstreams, "").URL, "127.0.0.1", browser.Host("pad"), 1)
+
+			first, second := author(t, tab.Open(base)), author(t, tab.Open(base+"/etherpad/"))
+			assert.NotEqual(t, first, second)
+			assert.Equal(t, second, author(t, tab.Follow(`a[href$="timeslider"]`)))
+			paths := map[string]string{}
+			for _, c := range tab.Cookies() {
+				assert.True(t, c.Secure && c.HTTPOnly, c.Name)
+				paths[c.Name] = c.Path
+			}
+			assert.Equal(t, map[string]string{"token": "/", "ep_token": "/etherpad"}, paths)
+
+			assert.NotEqual(t, second, author(t, tab.Open(base+"/etherpad/").Follow("#forget")))
+			assert.Equal(t, first, author(t, tab.Open(base)))
+
+			if j.embedsKeepCookies() {
+				embed := j.framed(base + "/p/x")
+				assert.Equal(t, author(t, tab.Open(embed)), author(t, tab.Reload()))
+			}
+		})
+	}
+}
