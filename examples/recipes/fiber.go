@@ -5,18 +5,22 @@ import (
 
 	"github.com/gofiber/contrib/v3/websocket"
 	"github.com/gofiber/fiber/v3"
-	"github.com/gofiber/fiber/v3/middleware/adaptor"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/recipes/fiberauth"
 )
 
 // Fiber serves the page and the socket with Fiber and its contrib websocket.
 func Fiber(tokens *authortoken.Manager) *fiber.App {
 	app := fiber.New()
-	app.Get("/p/:pad", adaptor.HTTPMiddleware(tokens.Middleware), func(c fiber.Ctx) error {
-		return c.SendString(page(c)) // c, not c.Context(): the adaptor puts the token in Locals
+	app.Get("/p/:pad", fiberauth.Middleware(tokens), func(c fiber.Ctx) error {
+		return c.SendString(page(c.Context()))
 	})
 
+	keepHandshake := func(c fiber.Ctx) error {
+		c.Locals("handshake", fiberauth.Request(c)) // conn.Cookies would keep just one of several with a name
+		return c.Next()
+	}
 	app.Get("/socket/", keepHandshake, websocket.New(func(conn *websocket.Conn) {
 		defer conn.Close()
 		conn.SetReadLimit(4096)
@@ -30,16 +34,4 @@ func Fiber(tokens *authortoken.Manager) *fiber.App {
 		}
 	}))
 	return app
-}
-
-// keepHandshake copies what Resolve reads. Fiber reuses a request's buffers, so
-// the strings of adaptor.ConvertRequest would soon be another visitor's, and
-// conn.Cookies keeps just one of several cookies with a name.
-func keepHandshake(c fiber.Ctx) error {
-	r := &http.Request{Host: string(c.Request().Host()), Header: http.Header{}}
-	for name, value := range c.Request().Header.All() {
-		r.Header.Add(string(name), string(value))
-	}
-	c.Locals("handshake", r)
-	return c.Next()
 }

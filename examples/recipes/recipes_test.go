@@ -18,13 +18,13 @@ import (
 	"github.com/coder/websocket/wsjson"
 	"github.com/gin-gonic/gin"
 	"github.com/gofiber/fiber/v3"
-	"github.com/gofiber/fiber/v3/middleware/adaptor"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/need"
 	"github.com/authortoken/authortoken/examples/recipes"
+	"github.com/authortoken/authortoken/examples/recipes/fiberauth"
 )
 
 func manager(t *testing.T) *authortoken.Manager {
@@ -93,7 +93,7 @@ func (s site) check(t *testing.T, shake handshake, refusal string) {
 	assert.Equal(t, token.Hash(), author)
 	assert.True(t, c.HttpOnly)
 	assert.Equal(t, strings.HasPrefix(s.url, "https"), c.Secure)
-	assert.Equal(t, "private", header.Get("Cache-Control"))
+	assert.Equal(t, "private, no-cache", header.Get("Cache-Control"))
 	assert.Equal(t, "Cookie", header.Get("Vary"))
 
 	other := authortoken.NewToken()
@@ -202,8 +202,8 @@ func TestFiberTokensOutliveTheirBuffers(t *testing.T) {
 	const visitors = 1000
 	m, kept := manager(t), make(chan authortoken.Token, visitors)
 	app := recipes.Fiber(m)
-	app.Get("/keep", adaptor.HTTPMiddleware(m.Middleware), func(c fiber.Ctx) error {
-		token, _ := authortoken.FromContext(c)
+	app.Get("/keep", fiberauth.Middleware(m), func(c fiber.Ctx) error {
+		token, _ := authortoken.FromContext(c.Context())
 		kept <- token
 		return nil
 	})

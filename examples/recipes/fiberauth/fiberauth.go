@@ -1,0 +1,91 @@
+// Package fiberauth connects authortoken to Fiber v3. It is one file, made to be
+// copied into your project.
+//
+// Do not use adaptor.HTTPMiddleware instead. It hides the response's headers from
+// the library, which then cannot undo an earlier "Cache-Control: public", so that
+// a cache gives several visitors one token.
+package fiberauth
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/gofiber/fiber/v3"
+
+	"github.com/authortoken/authortoken"
+)
+
+// Middleware is [authortoken.Manager.Middleware] for Fiber. Later handlers get the
+// token from authortoken.FromContext(c.Context()).
+func Middleware(m *authortoken.Manager) fiber.Handler {
+	return func(c fiber.Ctx) error {
+		var token authortoken.Token
+		keep := func(_ http.ResponseWriter, r *http.Request) { token, _ = authortoken.FromContext(r.Context()) }
+		serve(c, m.Middleware(http.HandlerFunc(keep)).ServeHTTP)
+		c.SetContext(authortoken.NewContext(c.Context(), token))
+		return c.Next()
+	}
+}
+
+// Ensure is [authortoken.Manager.Ensure] for Fiber.
+func Ensure(m *authortoken.Manager, c fiber.Ctx) (token authortoken.Token, err error) {
+	serve(c, func(w http.ResponseWriter, r *http.Request) { token, err = m.Ensure(w, r) })
+	return token, err
+}
+
+// Set is [authortoken.Manager.Set] for Fiber.
+func Set(m *authortoken.Manager, c fiber.Ctx, token authortoken.Token) (err error) {
+	serve(c, func(w http.ResponseWriter, r *http.Request) { err = m.Set(w, r, token) })
+	return err
+}
+
+// Clear is [authortoken.Manager.Clear] for Fiber.
+func Clear(m *authortoken.Manager, c fiber.Ctx) { serve(c, m.Clear) }
+
+// Request returns the request to pass to Resolve and FromRequest. For a socket,
+// call it before the upgrade and keep the result in Locals.
+//
+// It is a copy, because Fiber reuses a request's buffers: the strings of
+// adaptor.ConvertRequest would soon be another visitor's.
+func Request(c fiber.Ctx) *http.Request {
+	from := c.Request()
+	r := &http.Request{
+		Method:     string(from.Header.Method()),
+		Host:       string(from.Host()),
+		RequestURI: string(from.Header.RequestURI()),
+		URL:        &url.URL{Path: string(from.URI().Path())},
+		Header:     http.Header{},
+		TLS:        c.RequestCtx().TLSConnectionState(),
+	}
+	for name, value := range from.Header.All() {
+		r.Header.Add(string(name), string(value))
+	}
+	return r
+}
+
+// serve runs f on a copy of the response's headers, and then applies its changes.
+func serve(c fiber.Ctx, f func(http.ResponseWriter, *http.Request)) {
+	response, before := &c.Response().Header, http.Header{}
+	for name, value := range response.All() {
+		before.Add(string(name), string(value))
+	}
+	after := before.Clone()
+	f(headerWriter{header: after}, Request(c))
+	for name, values := range after {
+		if !slices.Equal(values, before[name]) {
+			response.Del(name)
+			for _, value := range values {
+				response.Add(name, value) // c.Cookie would keep only one line for each name
+			}
+		}
+	}
+}
+
+// headerWriter has only a header, which is all that authortoken uses.
+type headerWriter struct {
+	http.ResponseWriter
+	header http.Header
+}
+
+func (w headerWriter) Header() http.Header { return w.header }

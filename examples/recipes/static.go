@@ -1,0 +1,24 @@
+package recipes
+
+import (
+	"net/http"
+
+	"github.com/authortoken/authortoken"
+)
+
+// Static serves a page that cannot set the cookie itself, because it is a cached
+// file or comes from another server. The page fetches /hello and then connects;
+// see static/connect.js. If the page is on another origin, pass that as
+// pageOrigin and list it in TrustedOrigins too.
+func Static(tokens *authortoken.Manager, socket http.Handler, pageOrigin string) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/hello", tokens.Middleware(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		if pageOrigin != "" {
+			w.Header().Set("Access-Control-Allow-Origin", pageOrigin)
+			w.Header().Set("Access-Control-Allow-Credentials", "true")
+		}
+		w.WriteHeader(http.StatusNoContent)
+	})))
+	mux.Handle("/socket/", socket)
+	return mux
+}
