@@ -135,16 +135,21 @@ func cookieValues(lines []string, name string) iter.Seq[string] {
 	}
 }
 
-// nextValue takes the first cookie off line. It returns its value if it is called
-// name, and the cookies after it.
+// nextValue goes to the first cookie in line that contains name. It returns its
+// value if that is its name, and the cookies after it. Searching for the name and then checking its boundaries is faster
+// than splitting the line, and reads no byte more than a few times.
 func nextValue(line, name string) (value, rest string) {
-	pair, rest, _ := strings.Cut(line, ";")
-	if after, ok := strings.CutPrefix(textproto.TrimString(pair), name); ok {
-		if value, ok := strings.CutPrefix(textproto.TrimString(after), "="); ok {
-			return unquote(textproto.TrimString(value)), rest
-		}
+	i := strings.Index(line, name)
+	if i < 0 {
+		return "", ""
 	}
-	return "", rest
+	before := textproto.TrimString(line[:i])
+	after, rest, _ := strings.Cut(line[i+len(name):], ";")
+	value, ok := strings.CutPrefix(textproto.TrimString(after), "=")
+	if !ok || before != "" && !strings.HasSuffix(before, ";") {
+		return "", rest
+	}
+	return unquote(textproto.TrimString(value)), rest
 }
 
 // store sets the cookies that p permits to t, and makes the response private.

@@ -22,8 +22,13 @@ func handEnsure(w http.ResponseWriter, r *http.Request) string {
 		Name: "token", Value: token, Path: "/", MaxAge: 60 * 24 * 60 * 60, HttpOnly: true, SameSite: http.SameSiteLaxMode,
 		Secure: r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https",
 	})
-	w.Header().Set("Cache-Control", "private")
+	handPrivate(w)
 	return token
+}
+
+func handPrivate(w http.ResponseWriter) {
+	w.Header().Set("Cache-Control", "private, no-cache")
+	w.Header().Set("Vary", "Cookie")
 }
 
 func handValid(s string) bool {
@@ -59,7 +64,7 @@ type handKey struct{}
 
 func handMiddleware(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Add("Vary", "Cookie")
+		handPrivate(w)
 		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), handKey{}, handEnsure(w, r))))
 	})
 }

@@ -15,10 +15,10 @@ import (
 // each calls f with the first group of every match of pattern in the manual.
 func each(t *testing.T, pattern string, f func(page, match string)) {
 	t.Helper()
-	pages, err := filepath.Glob("../../doc/*.md")
+	pages, err := filepath.Glob("../../../doc/*.md")
 	require.NoError(t, err)
 	found := 0
-	for _, page := range append(pages, "../../README.md") {
+	for _, page := range append(pages, "../../../README.md") {
 		text, err := os.ReadFile(page)
 		require.NoError(t, err)
 		for _, m := range regexp.MustCompile(pattern).FindAllSubmatch(text, -1) {
