@@ -13,6 +13,7 @@ linters:
     errcheck:
       exclude-functions:
         - (io.Closer).Close
+        - (net.Conn).Close
         - (*github.com/coder/websocket.Conn).CloseNow
         - (*github.com/fasthttp/websocket.Conn).Close
         - (*github.com/gorilla/websocket.Conn).Close

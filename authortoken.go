@@ -4,7 +4,11 @@
 //
 // Wrap the page routes in [Middleware], call [Resolve] when a socket sends its
 // first message, and store authors under [Token.Hash]. The package functions
-// use the zero [Config]; [New] makes a [Manager] from any other.
+// use the zero [Config]; [New] makes a [Manager] from any other. Do not mix the
+// two: each would take the other's cookie for junk, or not see it at all.
+//
+// A handshake is the HTTP request that opens a socket. An embed is a pad in
+// another site's frame, where the visitor has a separate token.
 //
 // The token is a bearer credential and the visitor's only identity, so it is
 //
@@ -14,8 +18,8 @@
 //   - never leaked to page scripts, logs, error texts, shared caches or
 //     another site's socket.
 //
-// The package never reads the client's IP address and keeps no state between
-// requests: replicas share nothing but their Config.
+// The package never reads the client's IP address and keeps no visitor's state
+// between requests: replicas share nothing but their Config.
 package authortoken
 
 import (

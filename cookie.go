@@ -154,8 +154,11 @@ func nextValue(line, name string) (value, rest string) {
 
 // store sets the cookies that p permits to t, and makes the response private.
 func (f *form) store(h http.Header, p permit, t Token) (err error) {
-	room := make([]string, 2, 3) // one allocation for three headers
-	lines := append(room[2:], h["Set-Cookie"]...)
+	var room struct { // one allocation for three headers
+		cache  [2]string
+		cookie [1]string
+	}
+	lines := append(room.cookie[:0], h["Set-Cookie"]...)
 	if p.own {
 		if lines, err = f.appendLine(lines, f.own, t, f.ownFlags(p)); err != nil {
 			return err
@@ -167,7 +170,7 @@ func (f *form) store(h http.Header, p permit, t Token) (err error) {
 		}
 	}
 	h["Set-Cookie"] = lines
-	keepPrivate(h, (*[2]string)(room))
+	keepPrivate(h, &room.cache)
 	return nil
 }
 

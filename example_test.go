@@ -61,6 +61,19 @@ func ExampleNew() {
 	// Output: __Host-token=t.abcd; Path=/; Max-Age=86400; HttpOnly; Secure; SameSite=Lax
 }
 
+// This is the second of the three deploys that move a cookie to a new name.
+func ExampleConfig_alsoAccept() {
+	tokens, err := authortoken.New(authortoken.Config{Prefix: "__Host-", AlsoAccept: []authortoken.Config{{Prefix: "ep_"}}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/p/notes", nil)
+	r.Header.Set("Cookie", "ep_token=t.abcd")
+	tokens.Middleware(http.NotFoundHandler()).ServeHTTP(w, r)
+	fmt.Println(w.Header().Get("Set-Cookie"))
+	// Output: __Host-token=t.abcd; Path=/; Max-Age=5184000; HttpOnly; Secure; SameSite=Lax
+}
+
 // Rotation gives an author a new token, and moves their record to it.
 func ExampleSet() {
 	r := httptest.NewRequest(http.MethodPost, "/rotate", nil)

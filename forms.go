@@ -42,6 +42,7 @@ type finding struct {
 	token Token
 	kind  kind
 	stale bool // it is not in the present form
+	blank bool // the request has not even junk under any of the names
 }
 
 // read returns the first valid own cookie, else the first valid embed cookie. It
@@ -49,8 +50,12 @@ type finding struct {
 func (fs forms) read(cookies []string) finding {
 	for i := range fs {
 		if t, stale := fs[i].find(cookies, fs[i].own); !t.IsZero() {
-			return finding{t, ownCookie, stale || i > 0}
+			return finding{token: t, kind: ownCookie, stale: stale || i > 0}
 		}
+	}
+	// Every name ends in "token", so one scan spares a newcomer several.
+	if !slices.ContainsFunc(cookies, func(line string) bool { return strings.Contains(line, "token") }) {
+		return finding{blank: true}
 	}
 	return fs.readEmbed(cookies)
 }
@@ -58,7 +63,7 @@ func (fs forms) read(cookies []string) finding {
 func (fs forms) readEmbed(cookies []string) finding {
 	for i := range fs {
 		if t, stale := fs[i].find(cookies, fs[i].embed); !t.IsZero() {
-			return finding{t, embedCookie, stale || i > 0}
+			return finding{token: t, kind: embedCookie, stale: stale || i > 0}
 		}
 	}
 	return finding{}

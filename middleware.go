@@ -2,18 +2,8 @@ package authortoken
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net/http"
 )
-
-// whyUnwritable returns err, or the same kind of error with a better cause.
-func whyUnwritable(r *http.Request, err error) error {
-	if originOf(r) == "null" && header(r, "Sec-Fetch-Site") == "" {
-		return fmt.Errorf("%w: %s", errors.Unwrap(err), nullOrigin)
-	}
-	return err
-}
 
 // Ensure returns the visitor's token. If the request has no valid cookie, it
 // mints a token, sets the cookie and keeps the response out of caches. A returning
@@ -79,7 +69,9 @@ func (m *Manager) mint(h http.Header, r *http.Request, found finding, cleared bo
 		t = NewToken()
 		err = m.forms.replace(h, p, t)
 	} else {
-		m.alarms.unopened(m.log(), m.forms, r.Header["Cookie"])
+		if !found.blank {
+			m.alarms.unopened(m.log(), m.forms, r.Header["Cookie"])
+		}
 		t = m.firstToken(r.Context())
 		err = m.forms[0].store(h, p, t)
 	}

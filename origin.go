@@ -2,6 +2,7 @@ package authortoken
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -198,4 +199,12 @@ func parseHost(s string, defaultPort uint16) (endpoint, bool) {
 		ok = err == nil && ip.Is6() && ip.Zone() == ""
 	}
 	return endpoint{strings.ToLower(s), port}, ok
+}
+
+// whyUnwritable returns err, or the same kind of error with a better cause.
+func whyUnwritable(r *http.Request, err error) error {
+	if originOf(r) == "null" && header(r, "Sec-Fetch-Site") == "" {
+		return fmt.Errorf("%w: %s", errors.Unwrap(err), nullOrigin)
+	}
+	return err
 }

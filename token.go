@@ -23,7 +23,8 @@ const (
 
 // A Token is a visitor's secret identity. Tokens are comparable, and the zero
 // Token is no identity. Printed, logged or marshalled, a Token shows only its
-// fingerprint; see [Token.String].
+// fingerprint; see [Token.String]. In an unexported field, where fmt calls no
+// methods, it is masked but not hidden; see doc/security.md.
 type Token struct {
 	// head holds the first bytes by value, so that a Token of ordinary length
 	// costs no allocation and none points into a request's buffers. It is XORed

@@ -8,9 +8,10 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/authortoken/authortoken"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
 )
 
 var walksFile = flag.String("walks", "", "write the seeded walks to this `file`, for replay in real browsers")

@@ -82,7 +82,8 @@ func TestCachesGiveEachNewcomerAToken(t *testing.T) {
 			app.Get("/p/:pad", Middleware(manager(t, authortoken.Config{})), secret)
 			app.Get("/asset", func(c fiber.Ctx) error { return c.SendString(authortoken.NewToken().Hash()) })
 			do := start(t, app)
-			require.Equal(t, do("GET /asset").body, do("GET /asset").body, "the cache is at work")
+			asset := do("GET /asset").body
+			require.Equal(t, asset, do("GET /asset").body, "the cache is at work")
 
 			seen := map[string]bool{}
 			for range 3 {
