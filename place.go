@@ -2,6 +2,7 @@ package authortoken
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 )
 
@@ -45,7 +46,7 @@ func locate(r *http.Request, s *site) place {
 	case dest == "iframe", dest == "frame", dest == "embed", dest == "object":
 		return frame // whatever the site: a click inside an embed is same-origin
 	case from == "" && dest == "": // plain HTTP, or no browser
-		if strings.HasPrefix(header(r, "Accept"), "image/") {
+		if wantsAsset(r) {
 			return foreign
 		}
 		return top
@@ -111,6 +112,14 @@ func isCrossSitePost(r *http.Request, s *site) bool {
 		return (dest == "" || dest == "document") && !s.isOwnOrigin(originOf(r), r)
 	}
 	return from == "cross-site" && dest == "document"
+}
+
+// wantsAsset reports whether r's Accept header is one that browsers send for an
+// image, a video, a sound, a style sheet or a font.
+func wantsAsset(r *http.Request) bool {
+	accept := header(r, "Accept")
+	return slices.ContainsFunc([]string{"image/", "video/", "audio/", "text/css", "application/font-"},
+		func(prefix string) bool { return strings.HasPrefix(accept, prefix) })
 }
 
 // isRelayed reports whether r looks like a navigation that a service worker

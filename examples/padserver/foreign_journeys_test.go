@@ -99,11 +99,15 @@ func prefetchElsewhere(t *testing.T, j journey) {
 	author(t, prefetch(j.second).Follow("a")) // a newcomer does not get the prefetched page, which set no cookie
 }
 
-func redirectedImage(t *testing.T, j journey) {
+func redirectedAssets(t *testing.T, j journey) {
 	s := newSites(t, "http", authortoken.Config{})
 	kept := s.keeper(t, j.tab)
-	j.tab.Open(browser.Page(s.pad, `<img src="%s">`, s.other+"/redirect?to="+url.QueryEscape(s.own())))
-	kept("an image")
+	j.tab.Open(s.pad + "/echo").Eval(fmt.Sprintf(`((url) => Promise.allSettled([
+		...[['img', {src: url + 1}], ['video', {src: url + 2}], ['audio', {src: url + 3}], ['link', {rel: 'stylesheet', href: url + 4}]].map(
+			([tag, source]) => new Promise((done) => document.body.append(Object.assign(document.createElement(tag), {onload: done, onerror: done}, source)))),
+		new FontFace('f', 'url(' + url + '5)').load(),
+	]))(%q)`, s.other+"/redirect?to="+url.QueryEscape(s.own())))
+	kept("an image, a video, a sound, a style sheet and a font")
 }
 
 func foreignSocket(t *testing.T, j journey) {

@@ -41,7 +41,7 @@ var everywhere = journeys{
 	"forged POST through a worker":     forgedPostThroughWorker,
 	"link back through a worker":       linkBackThroughWorker,
 	"prefetch by another site":         prefetchElsewhere,
-	"image redirected on plain HTTP":   redirectedImage,
+	"assets redirected on plain HTTP":  redirectedAssets,
 	"embed on plain HTTP":              embedOnPlainHTTP,
 	"sandboxed embed":                  sandboxedEmbed,
 	"renew hides a script's cookie":    renewHidesScriptCookie,

@@ -80,7 +80,10 @@ func otherSite(t *testing.T, scheme string) string {
 	t.Helper()
 	mux := http.NewServeMux()
 	mux.Handle("/", browser.Echo)
-	mux.HandleFunc("/redirect", func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, r.FormValue("to"), http.StatusFound) })
+	mux.HandleFunc("/redirect", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "*") // or a font would stop here
+		http.Redirect(w, r, r.FormValue("to"), http.StatusFound)
+	})
 	return browser.Serve(t, scheme, browser.Host("other"), mux)
 }
 
