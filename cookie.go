@@ -52,7 +52,15 @@ func newForm(prefix, path, domain string, maxAge int, keys keyring) form {
 	return f
 }
 
-func (f *form) has(name string) bool { return name == f.own || name == f.embed }
+// wrote reports whether a Set-Cookie line is for one of f's cookies, and not for
+// one with the same name in another scope.
+func (f *form) wrote(line string) bool {
+	if name, _, _ := strings.Cut(line, "="); name != f.own && name != f.embed {
+		return false
+	}
+	c, err := http.ParseSetCookie(line)
+	return err == nil && cmp.Or(c.Path, f.path) == f.path && strings.EqualFold(strings.TrimPrefix(c.Domain, "."), f.domain)
+}
 
 // find returns the first valid token under one of the form's names, or the zero
 // Token. It is stale if the form would encode it in another way.

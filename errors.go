@@ -27,9 +27,9 @@ var (
 
 	errZeroToken     = fmt.Errorf("%w: cannot set the zero Token; use NewToken or Clear", ErrInvalidToken)
 	errCrossSitePost = fmt.Errorf("%w: the embed cookie does not count on another site's POST; answer with a 303 to the pad", ErrNoToken)
-	errCannotMint    = fmt.Errorf("%w, and none is minted for another site's request, a handshake or OPTIONS; load the page with GET", ErrNoToken)
+	errCannotMint    = fmt.Errorf("%w, and none is minted for another site's request, an asset, a handshake or OPTIONS; load the page with GET", ErrNoToken)
 	errOutsidePath   = fmt.Errorf("%w, and none is minted for a URL that lacks the last slash of Config.Path; redirect to the URL with it", ErrNoToken)
-	errCannotChange  = fmt.Errorf("%w: the cookie is not changed for another site's request, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
+	errCannotChange  = fmt.Errorf("%w: the cookie is not changed for another site's request, an asset, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
 
 	errChanged      = fmt.Errorf("%w: this socket already belongs to another author; open a new one", ErrTokenChanged)
 	errBadMessage   = fmt.Errorf("%w in the message: %s; stop sending the field", ErrInvalidToken, tokenForm)

@@ -87,10 +87,11 @@ func (fs forms) whyNoCookie(cookies []string, advice string) error {
 // clears them, or neither. Deletions come first, so the last line tells.
 func (fs forms) pending(h http.Header) (t Token, cleared bool) {
 	for _, line := range slices.Backward(h["Set-Cookie"]) {
-		if name, _, _ := strings.Cut(line, "="); fs[0].has(name) {
+		if fs[0].wrote(line) {
 			pair, _, _ := strings.Cut(line, ";")
+			name, value, _ := strings.Cut(pair, "=")
 			t, _ = fs[0].find([]string{pair}, name)
-			return t, pair == name+"="
+			return t, value == ""
 		}
 	}
 	return Token{}, false
@@ -127,8 +128,7 @@ func (fs forms) rewrite(h http.Header, cookies []string, p permit, t Token) erro
 // copy within p's reach and of whatever the response set so far.
 func (fs forms) replace(h http.Header, p permit, t Token) error {
 	lines := slices.DeleteFunc(slices.Clone(h["Set-Cookie"]), func(line string) bool {
-		name, _, _ := strings.Cut(line, "=")
-		return slices.ContainsFunc(fs, func(f form) bool { return f.has(name) })
+		return slices.ContainsFunc(fs, func(f form) bool { return f.wrote(line) })
 	})
 	// Deletions go first, as a browser that ignores Partitioned would let one undo
 	// the new cookie. What store is about to write needs none.
@@ -139,7 +139,7 @@ func (fs forms) replace(h http.Header, p permit, t Token) error {
 		if p.own && i > 0 {
 			lines = append(lines, f.deletion(f.own, f.ownFlags(p)))
 		}
-		if p.https && (!p.embed || i > 0) {
+		if (p.https || f.secure) && (!p.embed || i > 0) {
 			lines = append(lines, f.deletion(f.embed, partitioned))
 		}
 	}

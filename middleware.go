@@ -45,8 +45,11 @@ func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, fresh
 	case m.discounts(found, r):
 		return Token{}, false, errCrossSitePost
 	}
-	// At the top, an embed cookie that is all the visitor has becomes their own.
-	if p := m.permit(r, found); p.own || p.embed && due {
+	p := m.permit(r, found)
+	if p.own && found.kind == embedCookie { // at the top, it becomes the visitor's own
+		m.alarms.unopened(m.log(), m.forms, r.Header["Cookie"])
+	}
+	if p.own || p.embed && due {
 		if err := m.forms.rewrite(h, r.Header["Cookie"], p, found.token); err != nil {
 			return Token{}, false, err
 		}
@@ -188,9 +191,9 @@ func (m *Manager) FromRequest(r *http.Request) (Token, error) {
 // and keeps it out of caches. In another site's frame it changes that
 // embed's identity and spares the visitor's own.
 //
-// The zero Token is [ErrInvalidToken]. A request for which [Manager.Ensure] would
-// not mint is [ErrCrossOrigin]. That is no full defence against forged requests:
-// call Set on POST, behind [http.CrossOriginProtection].
+// The zero Token is [ErrInvalidToken]. Another site's POST, subresource or
+// prefetch, a handshake and OPTIONS are [ErrCrossOrigin]. That is no full defence
+// against forged requests: call Set on POST, behind [http.CrossOriginProtection].
 func (m *Manager) Set(w http.ResponseWriter, r *http.Request, t Token) error {
 	if t.IsZero() {
 		return errZeroToken

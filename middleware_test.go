@@ -217,3 +217,15 @@ func TestNewContext(t *testing.T) {
 		assert.NotEqual(t, a, minted, "a token in a server's base context must not become everyone's")
 	}
 }
+
+func TestTidyingAnotherScopeIsNoClear(t *testing.T) {
+	for _, line := range []string{"token=; Path=/p; Max-Age=0", "token=; Path=/; Domain=pad.example; Max-Age=0"} {
+		w := httptest.NewRecorder()
+		w.Header().Add("Set-Cookie", line)
+		tok, err := authortoken.Ensure(w, get(cookieA))
+		require.NoError(t, err)
+		assert.Equal(t, secretA, tok.Secret())
+		require.NoError(t, authortoken.Set(w, get(cookieA), tok))
+		assert.Contains(t, w.Header()["Set-Cookie"], line)
+	}
+}

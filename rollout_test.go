@@ -141,7 +141,7 @@ func TestOtherFormIsRewrittenAndLeftForARollback(t *testing.T) {
 
 	// Behind a proxy that hides the scheme, such a name still needs Secure.
 	manager(t, also(authortoken.Config{}, authortoken.Config{Prefix: "__Host-"})).Clear(w, request("POST", httpURL))
-	assert.Contains(t, w.Header()["Set-Cookie"], "__Host-token="+dead+secureLax)
+	assert.Subset(t, w.Header()["Set-Cookie"], []string{"__Host-token=" + dead + secureLax, "__Host-embed.token=" + dead + partitioned})
 }
 
 func TestOtherFormHasItsOwnMaxAge(t *testing.T) {

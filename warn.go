@@ -10,11 +10,14 @@ import (
 // alarms warn of settings that cost visitors their tokens without any error.
 type alarms struct{ noKey, wrongKey, outsideDomain throttle }
 
-// unopened warns if a request that is getting a new token has a cookie that looks
-// sealed and unexpired.
+// unopened warns if the request has a cookie that looks sealed and unexpired, but
+// does not open. Call it when that cookie is about to be replaced.
 func (a *alarms) unopened(log *slog.Logger, fs forms, cookies []string) {
 	for f, name := range fs.names() {
 		if !f.hasLiveSeal(cookies, name) {
+			continue
+		}
+		if t, _ := f.find(cookies, name); !t.IsZero() {
 			continue
 		}
 		if len(f.keys) == 0 && a.noKey.allow() {

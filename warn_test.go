@@ -2,6 +2,7 @@ package authortoken_test
 
 import (
 	"net/http/httptest"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -57,4 +58,14 @@ func TestOrdinaryVisitsCauseNoWarning(t *testing.T) {
 		ensure(t, m, request("GET", "http://backend/p/x", "X-Forwarded-Host: pad.example"))
 		assert.Empty(t, log.String())
 	})
+}
+
+func TestEmbedCookieThatReplacesAnUnopenedOneIsWarnedOf(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}})
+	_, h := ensure(t, m, get(iframe))
+	embed, _, _ := strings.Cut(h.Get("Set-Cookie"), ";")
+	ensure(t, m, get("Cookie: "+embed))
+	assert.Empty(t, log.String())
+	ensure(t, m, get("Cookie: "+embed+"; token="+issued(t, sealing(t, key1), token(t, secretA))))
+	assert.Equal(t, 1, warnings(log))
 }

@@ -1,9 +1,8 @@
 // Package fiberauth connects authortoken to Fiber v3. It is one file, made to be
 // copied into your project.
 //
-// Do not use adaptor.HTTPMiddleware instead. It hides the response's headers from
-// the library, which then cannot undo an earlier "Cache-Control: public", so that
-// a cache gives several visitors one token.
+// Unlike adaptor.HTTPMiddleware, it shows the library the response's headers, which
+// it needs to undo an earlier "Cache-Control: public" and to mint only once.
 package fiberauth
 
 import (
