@@ -77,8 +77,9 @@ func (b browser) trips() (trips []*trip) {
 		if r.name == "prefetch" && b.Engine == webKit {
 			continue // it does not prefetch
 		}
-		trips = append(trips, b.take(r, false))
-		if r.mode == "navigate" {
+		direct := b.take(r, false)
+		trips = append(trips, direct)
+		if r.mode == "navigate" && !direct.cookieless() { // where there are no cookies, there is no worker
 			trips = append(trips, b.take(r, true))
 		}
 	}

@@ -17,7 +17,6 @@ import (
 	"testing"
 
 	"github.com/coder/websocket"
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
@@ -89,8 +88,12 @@ func replay(t *testing.T, tab browser.Tab, w walk) {
 	for i, step := range w.Steps {
 		letter := string(rune('a' + i))
 		url := fmt.Sprintf("%s/%s/%s/%s", p.url, map[bool]string{false: "direct", true: "worker"}[step.Worker], step.Verb, letter)
-		p.take(t, tab, step.Route, url)
-		got := authors{p.pageAuthor(t, letter), p.socketAuthor(tab.Open(p.top())), p.socketAuthor(tab.Open(p.embed()))}
+		// WebKit can let a frame's first load pass by the worker. The pad ignores that one.
+		for try := 0; try < 3 && p.pageAuthors(letter) == nil; try++ {
+			p.take(t, tab, step.Route, url)
+		}
+		require.Len(t, p.pageAuthors(letter), 1, "%+v is one request", step)
+		got := authors{p.pageAuthors(letter)[0], p.socketAuthor(tab.Open(p.top())), p.socketAuthor(tab.Open(p.embed()))}
 		require.Equal(t, step.authors, got, "from %+v, after %+v", w.Start, w.Steps[:i+1])
 	}
 }
@@ -168,6 +171,10 @@ func (p *pad) top() string   { return p.url + "/echo" }
 func (p *pad) embed() string { return browser.Page(p.other, browser.Frame, p.top()) }
 
 func (p *pad) step(w http.ResponseWriter, r *http.Request) {
+	if r.PathValue("via") == "worker" && r.Header.Get("Sec-Fetch-Dest") != "empty" {
+		browser.Echo(w, r)
+		return
+	}
 	var token authortoken.Token
 	letter := r.PathValue("letter")
 	switch r.PathValue("verb") {
@@ -209,11 +216,10 @@ func (p *pad) value(t *testing.T, letter string) string {
 	return w.Result().Cookies()[0].Value
 }
 
-func (p *pad) pageAuthor(t *testing.T, letter string) string {
+func (p *pad) pageAuthors(letter string) []string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	assert.Len(t, p.pages[letter], 1, "each step is one request")
-	return strings.Join(p.pages[letter], " ")
+	return p.pages[letter]
 }
 
 func (p *pad) socketAuthor(tab browser.Tab) string {
