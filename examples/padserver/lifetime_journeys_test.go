@@ -86,11 +86,11 @@ func releasedCookieInEmbed(t *testing.T, j journey) {
 
 // A page with only Last-Modified would come from the browser's cache, without a cookie.
 func cachedPageAfterClear(t *testing.T, j journey) {
+	s := newSites(t, "http", authortoken.Config{}) // Chromium caches nothing under an untrusted certificate
 	visit := func() string {
-		return j.authorOnSocket(t, j.tab.Open(browser.Page(j.pad, browser.Link, "/file")).Follow("a"))
+		return s.authorOnSocket(t, j.tab.Open(browser.Page(s.pad, browser.Link, "/file")).Follow("a"))
 	}
-	author(t, j.tab.Open(j.own()))
-	before := visit()
+	before := visit() // cached for a request without a cookie, so Vary does not help
 	j.tab.Eval(`fetch('/p/x/forget', {method: 'POST', redirect: 'manual'})`)
 	assert.NotEqual(t, before, visit())
 }
