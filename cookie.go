@@ -144,8 +144,9 @@ func cookieValues(lines []string, name string) iter.Seq[string] {
 }
 
 // nextValue goes to the first cookie in line that contains name. It returns its
-// value if that is its name, and the cookies after it. Searching for the name and then checking its boundaries is faster
-// than splitting the line, and reads no byte more than a few times.
+// value if that is its name, and the cookies after it. Searching for the name and
+// then checking its boundaries is faster than splitting the line, and reads no
+// byte more than a few times.
 func nextValue(line, name string) (value, rest string) {
 	i := strings.Index(line, name)
 	if i < 0 {

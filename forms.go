@@ -48,22 +48,25 @@ type finding struct {
 // read returns the first valid own cookie, else the first valid embed cookie. It
 // serves the page and the socket, so they always agree.
 func (fs forms) read(cookies []string) finding {
-	for i := range fs {
-		if t, stale := fs[i].find(cookies, fs[i].own); !t.IsZero() {
-			return finding{token: t, kind: ownCookie, stale: stale || i > 0}
-		}
+	if found := fs.first(cookies, ownCookie); found.kind != noCookie {
+		return found
 	}
 	// Every name ends in "token", so one scan spares a newcomer several.
 	if !slices.ContainsFunc(cookies, func(line string) bool { return strings.Contains(line, "token") }) {
 		return finding{blank: true}
 	}
-	return fs.readEmbed(cookies)
+	return fs.first(cookies, embedCookie)
 }
 
-func (fs forms) readEmbed(cookies []string) finding {
+// first returns the first valid cookie of kind k, in the order of the forms.
+func (fs forms) first(cookies []string, k kind) finding {
 	for i := range fs {
-		if t, stale := fs[i].find(cookies, fs[i].embed); !t.IsZero() {
-			return finding{token: t, kind: embedCookie, stale: stale || i > 0}
+		name := fs[i].own
+		if k == embedCookie {
+			name = fs[i].embed
+		}
+		if t, stale := fs[i].find(cookies, name); !t.IsZero() {
+			return finding{token: t, kind: k, stale: stale || i > 0}
 		}
 	}
 	return finding{}
@@ -115,7 +118,7 @@ func (fs forms) rewrite(h http.Header, cookies []string, p permit, t Token) erro
 	}
 	// A browser that ignores Partitioned has one embed cookie for all sites.
 	if p.embed {
-		other := fs.readEmbed(cookies)
+		other := fs.first(cookies, embedCookie)
 		p.embed = other.kind == noCookie || other.token == t
 	}
 	if p.isEmpty() {

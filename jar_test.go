@@ -87,7 +87,7 @@ func (b browser) trips() (trips []*trip) {
 }
 
 func (b browser) take(r route, worker bool) *trip {
-	t := &trip{route: r, browser: b, worker: worker, partition: r.top, header: http.Header{}}
+	t := &trip{route: r, browser: b, worker: worker, partition: r.top}
 	from := map[string]string{"same-origin": padOrigin, "cross-site": otherOrigin}[r.site]
 	site, mode, dest, origin := r.site, r.mode, r.dest, from
 	if worker {
