@@ -78,7 +78,7 @@ type Config struct {
 	Guests bool
 
 	// Renew sends the cookie again on each page load. That makes MaxAge slide,
-	// and turns a cookie that a script wrote into an HttpOnly one.
+	// and, outside embeds, turns a cookie that a script wrote into an HttpOnly one.
 	Renew bool
 
 	// Keys seal the cookie: the server then accepts only tokens that it issued,

@@ -8,7 +8,8 @@ import (
 // Ensure returns the visitor's token. If the request has no valid cookie, it
 // mints a token, sets the cookie and keeps the response out of caches. A returning
 // visitor's response is left alone, unless their cookie is due to be renewed or
-// written in another form. Call Ensure before the header is written.
+// written in another form, or a tab has only the embed cookie. Call Ensure before
+// the header is written.
 //
 // It mints nothing, and returns [ErrNoToken], where the browser may have
 // withheld its cookie or would not store a new one: for another site's POST,
