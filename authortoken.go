@@ -28,6 +28,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -104,32 +105,84 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-// form checks the fields that shape the cookie, and returns that form. The
-// problems call the Config name.
-func (c Config) form(name string, bad *problems) form {
-	const day = 24 * time.Hour
-	maxAge := cmp.Or(c.MaxAge, 60*day)
-	seconds := int(maxAge / time.Second)
-	var keys keyring
-	for i, key := range c.Keys {
-		codec, err := newCodec(key, seconds)
-		bad.check(err == nil, fmt.Sprintf("%s.Keys[%d]", name, i), fmt.Sprint(err))
-		keys = append(keys, codec)
-	}
-	f := newForm(c.Prefix, c.Path, c.Domain, seconds, keys)
+// A Manager issues and reads author tokens under one [Config]. It must be made
+// by [New], and is safe for concurrent use.
+type Manager struct {
+	cookies    []*cookie // all that are read, the preferred first
+	own, embed *cookie   // the two of them that are written
 
-	hostOnly := strings.HasPrefix(strings.ToLower(c.Prefix), "__host-")
-	notInPath := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`;?#"<>\`, c) }
-	bad.check(strings.Trim(c.Prefix, base64URL) == "", name+".Prefix", "may hold only A-Za-z0-9_-")
-	bad.check(len(c.Prefix) <= maxAttributeLen, name+".Prefix", "must be 1024 bytes at most")
-	bad.check(!hostOnly || f.path == "/", name+".Path", `must be "/" with a __Host- Prefix`)
-	bad.check(!hostOnly || c.Domain == "", name+".Domain", "must be empty with a __Host- Prefix")
-	bad.check(f.path[0] == '/' && len(f.path) <= maxAttributeLen && !strings.ContainsFunc(f.path, notInPath),
-		name+".Path", `must be a URL path such as "/pads", percent-encoded, without ";", 1024 bytes at most`)
-	bad.check((&http.Cookie{Name: "token", Domain: c.Domain}).Valid() == nil,
-		name+".Domain", `must be a host name such as "example.com", without scheme or port`)
-	bad.check(time.Second <= maxAge && maxAge <= 400*day, name+".MaxAge", "must be from a second to 400 days, the browsers' cap")
-	return f
+	alwaysSecure, ignoreForwarded bool
+	trustedOrigins                []string // canonical
+	renew, guests, disableLegacy  bool
+
+	logger                              *slog.Logger
+	noKeyLog, wrongKeyLog, badDomainLog throttle
+	warnedOfLegacy                      atomic.Bool // for calls without a ConnState
+}
+
+// std serves the package functions.
+var std, _ = New(Config{})
+
+// New returns a Manager for a copy of c, or an error that names every bad field.
+func New(c Config) (*Manager, error) {
+	m := &Manager{
+		ignoreForwarded: c.IgnoreForwarded,
+		renew:           c.Renew,
+		guests:          c.Guests,
+		disableLegacy:   c.DisableLegacy,
+		logger:          c.Logger,
+	}
+	var bad problems
+	bad.checkCookie("Config", c)
+	bad.check(!c.AcceptPlain || len(c.Keys) > 0, "Config.AcceptPlain", "needs Keys")
+	m.accept(c)
+	m.own, m.embed = m.cookies[0], m.cookies[1]
+	m.alwaysSecure = c.AlwaysSecure || m.own.needsSecure
+	if c.ReadUnprefixed && c.Prefix != "" {
+		m.accept(c.unprefixed())
+	}
+
+	for i, other := range c.AlsoAccept {
+		name := fmt.Sprintf("Config.AlsoAccept[%d]", i)
+		bad.check(len(other.AlsoAccept) == 0, name+".AlsoAccept", "must be empty; list every form in the outer Config")
+		bad.checkCookie(name, other)
+		other.AcceptPlain = false
+		bad.check(m.accept(other), name, "has a cookie name that is in use with another Path or Domain; change Prefix too")
+	}
+	for i, s := range c.TrustedOrigins {
+		origin := canonicalOrigin(s)
+		bad.check(origin != "", fmt.Sprintf("Config.TrustedOrigins[%d]", i), `must be like "https://example.com:8443", without path or wildcard`)
+		m.trustedOrigins = append(m.trustedOrigins, origin)
+	}
+	if len(bad) > 0 {
+		return nil, errors.Join(bad...)
+	}
+	return m, nil
+}
+
+func (c Config) unprefixed() Config {
+	c.Prefix = ""
+	return c
+}
+
+// accept makes m read the own cookie and the embed cookie that c describes. It
+// reports false if their names are in use with another scope, which no request
+// tells apart.
+func (m *Manager) accept(c Config) (ok bool) {
+	ok = true
+	for _, next := range newCookies(c) {
+		i := slices.IndexFunc(m.cookies, func(known *cookie) bool { return known.name == next.name })
+		if i < 0 {
+			m.cookies = append(m.cookies, next)
+			continue
+		}
+		// One entry reads every encoding of a name, and so keeps the browser's order.
+		known := m.cookies[i]
+		known.keys = slices.Concat(known.keys, next.keys)
+		known.readsPlain = known.readsPlain || next.readsPlain
+		ok = known.hasScope(next.path, next.domain)
+	}
+	return ok
 }
 
 // problems collects what is wrong with a Config.
@@ -141,76 +194,36 @@ func (p *problems) check(ok bool, field, problem string) {
 	}
 }
 
-// A Manager issues and reads author tokens under one [Config]. It must be made
-// by [New], and is safe for concurrent use.
-type Manager struct {
-	forms forms
-	site  site
+// checkCookie checks the fields of c that shape the cookie. The errors call c name.
+func (p *problems) checkCookie(name string, c Config) {
+	const maxAttributeLen = 1024 // browsers ignore a longer attribute
+	path, maxAge := cmp.Or(c.Path, "/"), cmp.Or(c.MaxAge, defaultMaxAge)
 
-	legacy, renew, guests bool
-
-	logger *slog.Logger
-	alarms alarms
-	warned atomic.Bool // of a legacy token that came without a ConnState
+	for i, key := range c.Keys {
+		_, err := newCodec(key, 0)
+		p.check(err == nil, fmt.Sprintf("%s.Keys[%d]", name, i), fmt.Sprint(err))
+	}
+	p.check(strings.Trim(c.Prefix, base64URL) == "", name+".Prefix", "may hold only A-Za-z0-9_-")
+	p.check(len(c.Prefix) <= maxAttributeLen, name+".Prefix", "must be 1024 bytes at most")
+	if strings.HasPrefix(strings.ToLower(c.Prefix), "__host-") {
+		p.check(path == "/", name+".Path", `must be "/" with a __Host- Prefix`)
+		p.check(c.Domain == "", name+".Domain", "must be empty with a __Host- Prefix")
+	}
+	notInPath := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`;?#"<>\`, c) }
+	p.check(path[0] == '/' && len(path) <= maxAttributeLen && !strings.ContainsFunc(path, notInPath),
+		name+".Path", `must be a URL path such as "/pads", percent-encoded, without ";", 1024 bytes at most`)
+	p.check((&http.Cookie{Name: "token", Domain: c.Domain}).Valid() == nil,
+		name+".Domain", `must be a host name such as "example.com", without scheme or port`)
+	p.check(time.Second <= maxAge && maxAge <= 400*24*time.Hour, name+".MaxAge", "must be from a second to 400 days, the browsers' cap")
 }
 
-// std serves the package functions.
-var std, _ = New(Config{})
-
-// New returns a Manager for a copy of c, or an error that names every bad field.
-func New(c Config) (*Manager, error) {
-	var bad problems
-	present := c.form("Config", &bad)
-	present.plain = present.plain || c.AcceptPlain
-	bad.check(!c.AcceptPlain || present.sealed, "Config.AcceptPlain", "needs Keys")
-	m := &Manager{
-		forms:  forms{present},
-		site:   site{alwaysSecure: c.AlwaysSecure || present.secure, proxy: proxyHeaders(!c.IgnoreForwarded)},
-		legacy: !c.DisableLegacy, renew: c.Renew, guests: c.Guests,
-		logger: c.Logger,
-	}
-	if c.ReadUnprefixed && c.Prefix != "" {
-		unprefixed := newForm("", c.Path, c.Domain, present.maxAge, present.keys)
-		unprefixed.plain = present.plain
-		m.forms.add(unprefixed)
-	}
-	for i, other := range c.AlsoAccept {
-		name := fmt.Sprintf("Config.AlsoAccept[%d]", i)
-		bad.check(len(other.AlsoAccept) == 0, name+".AlsoAccept", "must be empty; list every form in the outer Config")
-		bad.check(m.forms.add(other.form(name, &bad)), name, "has a cookie name that is in use with another Path or Domain; change Prefix too")
-	}
-	for i, s := range c.TrustedOrigins {
-		o, ok := parseOrigin(s)
-		bad.check(ok, fmt.Sprintf("Config.TrustedOrigins[%d]", i), `must be like "https://example.com:8443", without path or wildcard`)
-		m.site.trusted = append(m.site.trusted, o)
-	}
-	if len(bad) > 0 {
-		return nil, errors.Join(bad...)
-	}
-	return m, nil
-}
-
-// canRead and canWrite turn a caller's slip into an error instead of a panic.
-func (m *Manager) canRead(r *http.Request) error {
-	switch {
-	case m == nil || m.forms == nil:
+// checkCall turns a caller's slip into an error instead of a panic.
+func (m *Manager) checkCall(r *http.Request) error {
+	if m == nil || m.cookies == nil {
 		return errNoManager
-	case r == nil:
+	}
+	if r == nil {
 		return errNoRequest
 	}
 	return nil
-}
-
-func (m *Manager) canWrite(w http.ResponseWriter, r *http.Request) error {
-	if w == nil {
-		return errNoResponse
-	}
-	return m.canRead(r)
-}
-
-func (m *Manager) log() *slog.Logger {
-	if m == nil || m.logger == nil {
-		return slog.Default()
-	}
-	return m.logger
 }

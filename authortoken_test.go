@@ -2,13 +2,12 @@ package authortoken_test
 
 import (
 	"bytes"
-	"encoding/json"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -16,124 +15,6 @@ import (
 
 	"github.com/authortoken/authortoken"
 )
-
-func TestParseToken(t *testing.T) {
-	valid := []string{"t.abcd", "t.a-_0", "t.YQ==", "t.YWE=", secretA}
-	for n := 4; n <= 252; n += 4 {
-		valid = append(valid, "t."+strings.Repeat("wxyz", n/4))
-	}
-	for _, s := range valid {
-		tok := token(t, s)
-		assert.Equal(t, s, tok.Secret())
-		assert.False(t, tok.IsZero())
-		assert.True(t, map[authortoken.Token]bool{tok: true}[token(t, s)], "equal secrets make one map key")
-	}
-
-	for _, s := range []string{
-		"", "t", "t.", "t.a", "t.YQ", "t.abc123", "t.YR==", "t.YWF=", "t.a+/0", "t.====", "t.A===", "t.YQ==YQ==",
-		"T.abcd", "t.abcd\n", "t.ab\r\n", " t.abcd", "t.ab\x00d", "t.abé", "t.YWE%3D", "t." + strings.Repeat("a", 256),
-	} {
-		tok, err := authortoken.ParseToken(s)
-		require.ErrorIs(t, err, authortoken.ErrInvalidToken, "%q", s)
-		assert.True(t, tok.IsZero())
-	}
-}
-
-func TestLongTokensDifferByTheirEnds(t *testing.T) {
-	start := "t." + strings.Repeat("a", 96)
-	a, b := token(t, start+"aaaa"), token(t, start+"aaab")
-	assert.Len(t, map[authortoken.Token]bool{a: true, b: true}, 2)
-	assert.NotEqual(t, a.String(), b.String())
-}
-
-func TestNewToken(t *testing.T) {
-	const n = 20_000
-	fingerprints := map[string]bool{}
-	var counts [20][256]float64
-	for range n {
-		tok := authortoken.NewToken()
-		fingerprints[tok.String()] = true
-		require.Equal(t, tok, token(t, tok.Secret()))
-		require.Len(t, tok.Secret(), 22)
-		for i, c := range []byte(tok.Secret()[2:]) {
-			counts[i][c]++
-		}
-	}
-	assert.Len(t, fingerprints, n)
-
-	// Chi-squared with 61 degrees of freedom passes 200 with probability under
-	// 1e-15. Taking a random byte modulo 62 would score about 2,700 on the total.
-	const alphabet = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
-	uniform := func(name string, seen *[256]float64, draws float64) {
-		var chi2, sum float64
-		for _, c := range []byte(alphabet) {
-			d := seen[c] - draws/62
-			chi2 += d * d / (draws / 62)
-			sum += seen[c]
-		}
-		assert.Equal(t, int(draws), int(sum), "%s has characters outside the alphabet", name)
-		assert.Less(t, chi2, 200.0, name)
-	}
-	var total [256]float64
-	for i := range counts {
-		uniform(fmt.Sprint("position ", i), &counts[i], n)
-		for c, k := range counts[i] {
-			total[c] += k
-		}
-	}
-	uniform("the total", &total, 20*n)
-}
-
-func TestZeroToken(t *testing.T) {
-	var zero authortoken.Token
-	assert.True(t, zero.IsZero())
-	assert.Empty(t, zero.Secret())
-	assert.Empty(t, zero.Hash())
-	assert.Equal(t, "token:none", zero.String())
-}
-
-// Users key their databases by Hash, so this value must never change. It is the
-// output of: printf %s t.abcdefghij1234567890 | sha256sum
-func TestRecordedHash(t *testing.T) {
-	const want = "d3f2616ee43537e838606ae4ce3e82bc92b70e987e1334fbbc00af401e83908e"
-	assert.Equal(t, want, token(t, secretA).Hash())
-	assert.Equal(t, "token:"+want[:16], token(t, secretA).String())
-}
-
-func TestTokenPrintsAsItsFingerprint(t *testing.T) {
-	tok := token(t, secretA)
-	for _, verb := range strings.Fields("%v %+v %#v %s %q %x %X %d %b %c %t %e %U %30s") {
-		assert.Contains(t, fmt.Sprintf(verb, tok), tok.String(), verb)
-		assert.Contains(t, fmt.Sprintf(verb, &tok), tok.String(), verb)
-	}
-
-	j, err := json.Marshal(map[authortoken.Token]authortoken.Token{tok: tok})
-	require.NoError(t, err)
-	assert.JSONEq(t, fmt.Sprintf(`{%q: %[1]q}`, tok.String()), string(j))
-	require.Error(t, json.Unmarshal(j, new(map[string]authortoken.Token)), "a fingerprint must not load as an identity")
-
-	var log bytes.Buffer
-	slog.New(slog.NewTextHandler(&log, nil)).Info("", "t", tok)
-	slog.New(slog.NewJSONHandler(&log, nil)).Info("", "t", tok)
-	assert.Equal(t, 2, strings.Count(log.String(), tok.String()))
-}
-
-// Package fmt skips a value's methods in an unexported field, and for %p and %w.
-func TestReflectionShowsNoSecret(t *testing.T) {
-	tok := token(t, secretA)
-	var conn authortoken.ConnState
-	_, err := authortoken.Resolve(get(cookieA), "", &conn)
-	require.NoError(t, err)
-
-	for _, verb := range strings.Fields("%v %+v %#v %s %q %x %d %c %p %w") {
-		out := fmt.Sprintf(verb+verb+verb, tok, struct{ hidden authortoken.Token }{tok}, &conn)
-		body := []byte(secretA[2:10])
-		for _, form := range []string{"%s", "%x", "%d", "%c", "%#v"} {
-			spelled := strings.Trim(strings.TrimPrefix(fmt.Sprintf(form, body), "[]byte"), "[]{}")
-			assert.NotContains(t, out, spelled, verb)
-		}
-	}
-}
 
 func TestNewRefusesBadFields(t *testing.T) {
 	type config = authortoken.Config
@@ -199,11 +80,11 @@ func TestConfigShapesTheCookie(t *testing.T) {
 func TestNewCopiesTheConfig(t *testing.T) {
 	c := authortoken.Config{Keys: [][]byte{bytes.Clone(key1)}, TrustedOrigins: []string{"https://app.example"}}
 	m := manager(t, c)
-	sealed := issued(t, m, token(t, secretA))
+	value := issued(t, m, token(t, secretA))
 	clear(c.Keys[0])
 	c.TrustedOrigins[0] = "https://other.example"
 
-	tok, err := m.Resolve(get("Cookie: token="+sealed, "Origin: https://app.example"), "", nil)
+	tok, err := m.Resolve(get("Cookie: token="+value, "Origin: https://app.example"), "", nil)
 	require.NoError(t, err)
 	assert.Equal(t, secretA, tok.Secret())
 }
@@ -235,4 +116,41 @@ func TestMisuseIsAnError(t *testing.T) {
 	m.Clear(w, nil)
 	assert.Contains(t, log.String(), "request is nil")
 	assert.Empty(t, w.Header())
+}
+
+func TestOtherFormIsRewrittenAndLeftForARollback(t *testing.T) {
+	m := manager(t, also(authortoken.Config{Prefix: "__Host-"}, authortoken.Config{Prefix: "ep_", Path: "/p", Domain: "pad.example"}))
+	tok, h := ensure(t, m, get("Cookie: ep_token="+secretA))
+	assert.Equal(t, secretA, tok.Secret())
+	assert.Equal(t, []string{"__Host-token=" + secretA + live + secureLax}, h["Set-Cookie"])
+
+	w := httptest.NewRecorder()
+	m.Clear(w, get())
+	assert.Contains(t, w.Header()["Set-Cookie"], "ep_token=; Path=/p; Domain=pad.example; Max-Age=0; HttpOnly"+secureLax)
+
+	// Behind a proxy that hides the scheme, such a name still needs Secure.
+	manager(t, also(authortoken.Config{}, authortoken.Config{Prefix: "__Host-"})).Clear(w, request("POST", httpURL))
+	assert.Subset(t, w.Header()["Set-Cookie"], []string{"__Host-token=" + dead + secureLax, "__Host-embed.token=" + dead + partitioned})
+}
+
+func TestOtherFormHasItsOwnMaxAge(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		long := authortoken.Config{Keys: [][]byte{key1}, MaxAge: 100 * day}
+		m := manager(t, also(authortoken.Config{Keys: [][]byte{key1}, MaxAge: day}, long))
+		cookie := "token=" + issued(t, manager(t, long), token(t, secretA))
+		time.Sleep(99 * day)
+		tok, h := ensure(t, m, get("Cookie: "+cookie))
+		assert.Equal(t, secretA, tok.Secret())
+		assert.Contains(t, h.Get("Set-Cookie"), "Max-Age=86400")
+		time.Sleep(2 * day)
+		assertAbsent(t, m, cookie)
+	})
+}
+
+func TestReadUnprefixedCopies(t *testing.T) {
+	tok, h := ensure(t, manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true}), get(cookieA, "Cookie: ep_token=junk"))
+	assert.Equal(t, secretA, tok.Secret())
+	assert.Equal(t, http.Header{"Set-Cookie": {"ep_token=" + secretA + live + secureLax}, "Cache-Control": {private}, "Vary": {"Cookie"}}, h)
+
+	assertReads(t, manager(t, authortoken.Config{ReadUnprefixed: true}), secretA, "token="+secretA)
 }

@@ -2,121 +2,140 @@ package authortoken
 
 import (
 	"cmp"
-	"iter"
 	"net/http"
-	"net/textproto"
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 )
+
+// This file is the first step: it reads the token that a request carries.
+//
+// A visitor has up to two cookies. The own cookie is SameSite=Lax, so browsers
+// withhold it from other sites' frames and forms. The embed cookie is for those
+// frames: it is Partitioned, so browsers keep one for each site in the address bar.
+// They have two names because a request does not say which of two namesakes it has.
 
 const (
-	maxAttributeLen = 1024            // browsers ignore a longer attribute
-	maxValueLen     = 3 * maxTokenLen // any token fully percent-encoded, or sealed
-	maxSealedTries  = 8               // bounds the work that forged values cause
-
-	lax         = "; SameSite=Lax"
-	secureLax   = "; Secure; SameSite=Lax"
-	partitioned = "; Secure; SameSite=None; Partitioned"
+	defaultMaxAge  = 60 * 24 * time.Hour
+	maxValueLen    = 3 * maxTokenLen // any token fully percent-encoded, or sealed
+	maxSealedTries = 8               // bounds the work that forged values cause
 )
 
-// A form is one way to name, scope and encode the two cookies.
-type form struct {
-	own, embed   string // the names
+// A cookie is one name, with its scope and encoding.
+type cookie struct {
+	name         string
+	isEmbed      bool
+	needsSecure  bool // browsers refuse this name without Secure
 	path, domain string
-	maxAge       int    // in seconds
-	live, dead   string // the attributes of a cookie being stored, and deleted
-	secure       bool   // browsers refuse these names without Secure
+	maxAge       int // in seconds
 
-	sealed bool    // values are written with the first of keys
-	keys   keyring // these open sealed values
-	plain  bool    // unsealed values count
+	readsPlain   bool    // unsealed values count
+	keys         keyring // these open sealed values
+	writesSealed bool    // with the first of keys
+
+	// These are made once, as http.Cookie.String would add 180 ns to each line.
+	storeAttributes, deleteAttributes string
 }
 
-func newForm(prefix, path, domain string, maxAge int, keys keyring) form {
-	f := form{
-		own: prefix + "token", embed: prefix + "embed.token",
-		path: cmp.Or(path, "/"), domain: strings.TrimPrefix(domain, "."), maxAge: maxAge,
-		sealed: len(keys) > 0, keys: keys, plain: len(keys) == 0,
+// newCookies returns the own cookie and the embed cookie that c describes.
+func newCookies(c Config) []*cookie {
+	own := cookie{
+		name:         c.Prefix + "token",
+		path:         cmp.Or(c.Path, "/"),
+		domain:       strings.TrimPrefix(c.Domain, "."),
+		maxAge:       int(cmp.Or(c.MaxAge, defaultMaxAge) / time.Second),
+		readsPlain:   len(c.Keys) == 0 || c.AcceptPlain,
+		writesSealed: len(c.Keys) > 0,
 	}
+	own.keys = newKeyring(c.Keys, own.maxAge)
 	// See RFC 6265bis, section 4.1.3.
 	for _, reserved := range []string{"__host-", "__secure-", "__http-"} {
-		f.secure = f.secure || strings.HasPrefix(strings.ToLower(prefix), reserved)
+		if strings.HasPrefix(strings.ToLower(c.Prefix), reserved) {
+			own.needsSecure = true
+		}
 	}
-	scope := "; Path=" + f.path
-	if f.domain != "" {
-		scope += "; Domain=" + f.domain
+	scope := "; Path=" + own.path
+	if own.domain != "" {
+		scope += "; Domain=" + own.domain
 	}
-	f.live = scope + "; Max-Age=" + strconv.Itoa(maxAge) + "; HttpOnly"
-	f.dead = scope + "; Max-Age=0; HttpOnly"
-	return f
+	own.storeAttributes = scope + "; Max-Age=" + strconv.Itoa(own.maxAge) + "; HttpOnly"
+	own.deleteAttributes = scope + "; Max-Age=0; HttpOnly"
+
+	embed := own
+	embed.name, embed.isEmbed = c.Prefix+"embed.token", true
+	return []*cookie{&own, &embed}
 }
 
-// wrote reports whether a Set-Cookie line is for one of f's cookies, and not for
-// one with the same name in another scope.
-func (f *form) wrote(line string) bool {
-	if name, _, _ := strings.Cut(line, "="); name != f.own && name != f.embed {
-		return false
-	}
-	c, err := http.ParseSetCookie(line)
-	return err == nil && cmp.Or(c.Path, f.path) == f.path && strings.EqualFold(strings.TrimPrefix(c.Domain, "."), f.domain)
+// leftover returns the embed cookie of the first release, which had the name of
+// the own cookie c. It is read as c, and is only ever deleted.
+func (c cookie) leftover() *cookie {
+	c.isEmbed = true
+	return &c
 }
 
-// find returns the first valid token under one of the form's names, or the zero
-// Token. It is stale if the form would encode it in another way.
-func (f *form) find(cookies []string, name string) (t Token, stale bool) {
+func (c *cookie) hasScope(path, domain string) bool {
+	return path == c.path && strings.EqualFold(domain, c.domain)
+}
+
+// A reading is what a request's cookies say. Its token is zero if none is valid.
+type reading struct {
+	token     Token
+	fromEmbed bool // the token is the embed cookie's
+	outdated  bool // the cookie needs renewing, or another name or encoding
+}
+
+// read returns the first valid own cookie, or else the first valid embed cookie.
+// It serves the page and the socket, so they always agree.
+func (m *Manager) read(r *http.Request) (carried reading) {
+	lines := r.Header["Cookie"]
+	for _, preferred := range [...]*cookie{m.own, m.embed} {
+		for _, c := range m.cookies {
+			if c.isEmbed != preferred.isEmbed {
+				continue
+			}
+			var otherEncoding bool
+			if carried.token, otherEncoding = c.find(lines); !carried.token.IsZero() {
+				carried.fromEmbed = c.isEmbed
+				carried.outdated = m.renew || otherEncoding || c != preferred
+				return carried
+			}
+		}
+	}
+	return reading{}
+}
+
+// find returns the token of c's first valid value in the Cookie lines, or the zero
+// Token, and whether c would encode it in another way.
+func (c *cookie) find(lines []string) (t Token, otherEncoding bool) {
 	tries := 0
-	for value := range cookieValues(cookies, name) {
+	for value := range cookieValues(lines, c.name) {
 		if len(value) > maxValueLen {
 			continue
 		}
-		if f.plain {
-			if t = parsePlain(value); !t.IsZero() {
-				return t, f.sealed
+		if c.readsPlain {
+			if t = parseToken(value); t.IsZero() {
+				t = parseEscaped(value)
+			}
+			if !t.IsZero() {
+				return t, c.writesSealed
 			}
 		}
-		if tries++; len(f.keys) > 0 && tries <= maxSealedTries {
-			if t, key := f.keys.open(name, unescape(value)); !t.IsZero() {
-				return t, key > 0 || !f.sealed
+		if tries++; len(c.keys) > 0 && tries <= maxSealedTries {
+			if t, key := c.keys.open(c.name, unescape(value)); !t.IsZero() {
+				return t, key > 0 || !c.writesSealed
 			}
 		}
 	}
 	return Token{}, false
 }
 
-// hasLiveSeal reports whether a cookie called name looks sealed and unexpired.
-func (f *form) hasLiveSeal(cookies []string, name string) bool {
-	tries := 0
-	for value := range cookieValues(cookies, name) {
-		if tries++; tries <= maxSealedTries && len(value) <= maxValueLen && looksSealed(unescape(value), f.maxAge) {
-			return true
-		}
-	}
-	return false
-}
-
-// justMisses reports whether r is for "/pads" while the Path is "/pads/": the
-// browser then withholds the cookie, yet stores a new one. Other URLs outside the
-// Path cannot be told from those whose prefix a proxy has stripped.
-func (f *form) justMisses(r *http.Request) bool {
-	parent, ok := strings.CutSuffix(f.path, "/")
-	if !ok || parent == "" {
-		return false
-	}
-	target, _, _ := strings.Cut(r.RequestURI, "?") // which http.StripPrefix leaves alone
-	if !strings.HasPrefix(target, "/") && r.URL != nil {
-		target = r.URL.EscapedPath()
-	}
-	return target == parent
-}
-
-func parsePlain(value string) Token {
-	t, ok := parseToken([]byte(value))
+func parseEscaped(value string) Token {
 	// Unescaping allocates, so it is spared on junk that cannot become "t.…".
-	if !ok && (value[0] == 't' || strings.HasPrefix(value, "%74")) {
-		t, _ = parseToken([]byte(unescape(value)))
+	if strings.HasPrefix(value, "t") || strings.HasPrefix(value, "%74") {
+		return parseToken(unescape(value))
 	}
-	return t
+	return Token{}
 }
 
 // unescape undoes the percent-encoding with which Express writes "=". A broken
@@ -126,83 +145,21 @@ func unescape(value string) string {
 	return value
 }
 
-// cookieValues yields the non-empty values of the cookies called name, without
-// quotes. It stands in for Request.Cookie, which gives up past 3,000 cookies,
-// takes the first duplicate even when that is junk, and allocates for every
-// neighbour.
-func cookieValues(lines []string, name string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for _, line := range lines {
-			for line != "" {
-				var value string
-				if value, line = nextValue(line, name); value != "" && !yield(value) {
-					return
-				}
-			}
+// hasLeftover reports whether r has two cookies with the own name.
+func (m *Manager) hasLeftover(r *http.Request) bool {
+	copies := 0
+	for range cookieValues(r.Header["Cookie"], m.own.name) {
+		copies++
+	}
+	return copies > 1
+}
+
+// embedToken returns the token of r's first valid embed cookie, or the zero Token.
+func (m *Manager) embedToken(r *http.Request) (t Token) {
+	for _, c := range m.cookies {
+		if c.isEmbed && t.IsZero() {
+			t, _ = c.find(r.Header["Cookie"])
 		}
 	}
-}
-
-// nextValue goes to the first cookie in line that contains name. It returns its
-// value if that is its name, and the cookies after it. Searching for the name and
-// then checking its boundaries is faster than splitting the line, and reads no
-// byte more than a few times.
-func nextValue(line, name string) (value, rest string) {
-	i := strings.Index(line, name)
-	if i < 0 {
-		return "", ""
-	}
-	before := textproto.TrimString(line[:i])
-	after, rest, _ := strings.Cut(line[i+len(name):], ";")
-	value, ok := strings.CutPrefix(textproto.TrimString(after), "=")
-	if !ok || before != "" && !strings.HasSuffix(before, ";") {
-		return "", rest
-	}
-	return unquote(textproto.TrimString(value)), rest
-}
-
-// store sets the cookies that p permits to t, and makes the response private.
-func (f *form) store(h http.Header, p permit, t Token) (err error) {
-	var room struct { // one allocation for three headers
-		cache  [2]string
-		cookie [1]string
-	}
-	lines := append(room.cookie[:0], h["Set-Cookie"]...)
-	if p.own {
-		if lines, err = f.appendLine(lines, f.own, t, f.ownFlags(p)); err != nil {
-			return err
-		}
-	}
-	if p.embed {
-		if lines, err = f.appendLine(lines, f.embed, t, partitioned); err != nil {
-			return err
-		}
-	}
-	h["Set-Cookie"] = lines
-	keepPrivate(h, &room.cache)
-	return nil
-}
-
-// appendLine appends the Set-Cookie line that makes name hold t. For the zero
-// Token that is a deletion.
-func (f *form) appendLine(lines []string, name string, t Token, flags string) ([]string, error) {
-	switch {
-	case t.IsZero():
-		return append(lines, f.deletion(name, flags)), nil
-	case f.sealed:
-		value, err := f.keys.seal(name, t)
-		return append(lines, name+"="+value+f.live+flags), err
-	}
-	return append(lines, name+"="+string(t.appendSecret(make([]byte, 0, headLen)))+f.live+flags), nil
-}
-
-func (f *form) deletion(name, flags string) string { return name + "=" + f.dead + flags }
-
-// ownFlags are never SameSite=None, not even to delete the cookie: that is what
-// makes a browser refuse the line in another site's frame.
-func (f *form) ownFlags(p permit) string {
-	if p.https || f.secure {
-		return secureLax
-	}
-	return lax
+	return t
 }

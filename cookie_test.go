@@ -1,8 +1,8 @@
 package authortoken_test
 
 import (
-	"math/rand/v2"
-	"slices"
+	"fmt"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
@@ -12,67 +12,85 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// assertReads checks that page, API route and socket all find want, and that the
-// page sets nothing.
-func assertReads(t *testing.T, m *authortoken.Manager, want string, lines ...string) {
-	t.Helper()
-	r := get()
-	r.Header["Cookie"] = lines
-	page, h := ensure(t, m, r)
-	assert.Equal(t, want, page.Secret())
-	assert.Empty(t, h)
-	api, err := m.FromRequest(r)
-	require.NoError(t, err)
-	assert.Equal(t, page, api)
-	socket, err := m.Resolve(r, "", nil)
-	require.NoError(t, err)
-	assert.Equal(t, page, socket)
-}
-
-func TestMessyCookieHeaders(t *testing.T) {
-	m := manager(t, authortoken.Config{})
-	const a, b = secretA, secretB
-	for name, lines := range map[string][]string{
-		"junk duplicate":         {"token=junk; token=" + a},
-		"empty duplicate":        {`token=; token=""; token; token=` + a},
-		"first valid wins":       {"token=" + a + "; token=" + b},
-		"JSON neighbour":         {`g_state={"i_l":0}; token=` + a},
-		"unclosed quote":         {`x="; token=` + a + `; y="`},
-		"non-ASCII neighbour":    {"é=\xff\x00; token=" + a},
-		"quoted":                 {`token="` + a + `"`},
-		"second line":            {"x=1", "token=" + a},
-		"no spaces":              {";;x=1;token=" + a + ";;"},
-		"spaces":                 {" \ttoken = " + a + " \t; x=1"},
-		"similar names":          {"xtoken=" + b + "; tokenx=" + b + "; Token=" + b + "; token=" + a},
-		"inside another value":   {"x=token=" + b + "; y=1, token=" + b + "; token=" + a},
-		"fully percent-encoded":  {"token=%74%2e%61" + a[3:]},
-		"broken escapes":         {"token=%; token=t.abc%6; token=t.%zzabc; token=t.%2561bcd; token=" + a},
-		"5,000 neighbours":       {strings.Repeat("x=1; ", 5000) + "token=" + a},
-		"5,000 junk duplicates":  {strings.Repeat("token=%41; ", 5000) + "token=" + a},
-		"overlong before it":     {"token=t." + strings.Repeat("a", 100_000) + "; token=" + a},
-		"5,000 lines before it":  append(slices.Repeat([]string{"x=1"}, 5000), "token="+a),
-		"nameless cookies first": {"=; =token; " + b + "; token=" + a},
+func TestEmbedCookieNeverOutranksTheOwn(t *testing.T) {
+	m := manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true})
+	for cookies, want := range map[string]string{
+		"ep_embed.token=" + secretB + "; ep_token=" + secretA:    secretA,
+		"ep_embed.token=" + secretB + "; token=" + secretA:       secretA,
+		"ep_token=junk; embed.token=" + secretB:                  secretB,
+		"embed.token=" + secretB + "; ep_embed.token=" + secretA: secretA,
 	} {
-		t.Run(name, func(t *testing.T) { assertReads(t, m, a, lines...) })
+		tok, err := m.Resolve(get("Cookie: "+cookies), "", nil)
+		require.NoError(t, err)
+		assert.Equal(t, want, tok.Secret(), cookies)
 	}
-	assertReads(t, m, "t.YWE=", "token=t.YWE%3D")
-	assertReads(t, m, "t.YQ==", `token="t.YQ%3d%3D"`)
-	assertReads(t, manager(t, authortoken.Config{Prefix: "ep_"}), a, "token="+b+"; ep_token="+a)
-	assertReads(t, manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true}), a, "token="+b+"; ep_token="+a)
 }
 
-func TestNoNeighbourHidesTheToken(t *testing.T) {
-	m := manager(t, authortoken.Config{})
-	rng := rand.New(rand.NewPCG(1, 2))
-	pieces := []string{"token", "t.", "=", "=", ";", "; ", `"`, "%", "%3D", ",", " ", "\t", `\`, "{", "é", "\x00", "x"}
-	junk := func() string {
-		var s strings.Builder
-		for range rng.IntN(30) {
-			s.WriteString(pieces[rng.IntN(len(pieces))])
+func TestReadingAllocatesNothingForNeighbours(t *testing.T) {
+	for _, neighbour := range []string{
+		"x=1; ", "token=junk; ", "token=" + strings.Repeat("%41%zz", 50) + "%; ", "token=t." + strings.Repeat("a", 99) + "; ", ";", " ",
+	} {
+		for _, size := range []int{300, 3000, 1 << 20} {
+			w := httptest.NewRecorder()
+			r := get("Cookie: "+strings.Repeat(neighbour, size/len(neighbour))+"token="+secretA, "Origin: https://pad.example")
+			var conn authortoken.ConnState
+			var page, socket authortoken.Token
+			assert.Zero(t, allocs(t, func() {
+				page, _ = authortoken.Ensure(w, r)
+				socket, _ = authortoken.Resolve(r, "", &conn)
+			}), "%d bytes of %q", size, neighbour)
+			assert.Equal(t, secretA, page.Secret())
+			assert.Equal(t, page, socket)
 		}
-		return s.String()
 	}
-	for range 3000 {
-		assertReads(t, m, secretA, junk(), junk()+"; token="+secretA+";"+junk())
+}
+
+func TestForgedValuesCostBoundedWorkInEveryForm(t *testing.T) {
+	c := authortoken.Config{Prefix: "a_", Keys: [][]byte{key1}, AlsoAccept: []authortoken.Config{{Prefix: "a_"}, {Prefix: "b_", Keys: [][]byte{key1}}}}
+	m, _ := logged(t, c)
+	forged := fmt.Sprintf("a_token=%[1]s; a_embed.token=%[1]s; b_token=%[1]s; b_embed.token=%[1]s; ", issued(t, sealing(t, key2), token(t, secretB)))
+	tok, _ := ensure(t, m, get("Cookie: "+strings.Repeat(forged, 100)+"a_token="+secretA))
+	assert.Equal(t, secretA, tok.Secret(), "the bound does not hide a plain cookie")
+
+	cost := func(n int) float64 {
+		r := get("Cookie: " + strings.Repeat(forged, n))
+		return allocs(t, func() { _, _ = m.Ensure(httptest.NewRecorder(), r) })
 	}
+	assert.Less(t, cost(7), cost(8))
+	assert.InDelta(t, cost(8), cost(2000), 0)
+}
+
+func TestAtMostEightSealedValuesAreTried(t *testing.T) {
+	m, a := sealing(t, key1), token(t, secretA)
+	forged, good := "token="+issued(t, sealing(t, key2), a)+"; ", "token="+issued(t, m, a)
+	assertReads(t, m, secretA, strings.Repeat(forged, 7)+strings.Repeat("x=1; ", 100)+good)
+	assertAbsent(t, m, strings.Repeat(forged, 8)+good)
+
+	// Each decode allocates, so equal allocations mean equally many decodes.
+	cost := func(n int) float64 {
+		r := get("Cookie: " + strings.Repeat(forged, n))
+		return allocs(t, func() { _, _ = m.FromRequest(r) })
+	}
+	assert.Less(t, cost(7), cost(8))
+	assert.InDelta(t, cost(8), cost(5000), 0)
+}
+
+// Only unescaping can tell whether such a value is a token.
+func TestReadingAllocatesOnceForEachEscapedNamesake(t *testing.T) {
+	for _, junk := range []string{"token=t%zz; ", "token=%74%41; "} {
+		r := get("Cookie: " + strings.Repeat(junk, 1000) + "token=" + secretA)
+		assert.LessOrEqual(t, allocs(t, func() { _, _ = authortoken.FromRequest(r) }), 1000.0)
+	}
+}
+
+func TestOverlongValuesAreNotLookedAt(t *testing.T) {
+	m, _ := logged(t, authortoken.Config{Keys: [][]byte{key1}})
+	overlong := "token=" + strings.Repeat("%41", 257) + "; "
+	assertReads(t, m, secretA, strings.Repeat(overlong, 20)+"token="+sealed(t, key1, "token", secretA))
+
+	cost := func(cookies string) float64 {
+		r := get("Cookie: " + cookies)
+		return allocs(t, func() { _, _ = m.Ensure(httptest.NewRecorder(), r) })
+	}
+	assert.InDelta(t, cost("x=1"), cost(overlong), 0)
 }

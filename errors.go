@@ -3,6 +3,7 @@ package authortoken
 import (
 	"errors"
 	"fmt"
+	"net/http"
 )
 
 // Test for these with [errors.Is]. The errors returned add the cause and the
@@ -25,19 +26,22 @@ var (
 	errNoRequest  = fmt.Errorf("%w: the request is nil", ErrNoToken)
 	errNoResponse = errors.New("authortoken: the ResponseWriter is nil")
 
+	errNotAToken     = fmt.Errorf("%w: %s", ErrInvalidToken, tokenSyntax)
 	errZeroToken     = fmt.Errorf("%w: cannot set the zero Token; use NewToken or Clear", ErrInvalidToken)
 	errCrossSitePost = fmt.Errorf("%w: the embed cookie does not count on another site's POST; answer with a 303 to the pad", ErrNoToken)
-	errCannotMint    = fmt.Errorf("%w, and none is minted for another site's request, an asset, a handshake or OPTIONS; load the page with GET", ErrNoToken)
+	errForeignMint   = fmt.Errorf("%w, and none is minted for another site's request, an asset, a handshake or OPTIONS; load the page with GET", ErrNoToken)
 	errOutsidePath   = fmt.Errorf("%w, and none is minted for a URL that lacks the last slash of Config.Path; redirect to the URL with it", ErrNoToken)
-	errCannotChange  = fmt.Errorf("%w: the cookie is not changed for another site's request, an asset, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
+	errForeignChange = fmt.Errorf("%w: the cookie is not changed for another site's request, an asset, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
 
-	errChanged      = fmt.Errorf("%w: this socket already belongs to another author; open a new one", ErrTokenChanged)
-	errBadMessage   = fmt.Errorf("%w in the message: %s; stop sending the field", ErrInvalidToken, tokenForm)
+	errOtherAuthor  = fmt.Errorf("%w: this socket already belongs to another author; open a new one", ErrTokenChanged)
+	errBadMessage   = fmt.Errorf("%w in the message: %s; stop sending the field", ErrInvalidToken, tokenSyntax)
 	errLegacyOff    = fmt.Errorf("%w: Config.DisableLegacy refuses the message's token; allow cookies and reload the page", ErrNoToken)
-	errLegacyUnseal = fmt.Errorf("%w: Config.Keys without AcceptPlain refuses the message's token; allow cookies and reload the page", ErrNoToken)
+	errLegacySealed = fmt.Errorf("%w: Config.Keys without AcceptPlain refuses the message's token; allow cookies and reload the page", ErrNoToken)
 )
 
 const (
+	tokenSyntax = `want "t." and padded base64url, 256 bytes at most`
+
 	// No TrustedOrigins entry can admit this origin.
 	nullOrigin = "the Origin is null, from a sandboxed frame or a no-referrer policy; " +
 		"add allow-same-origin to the sandbox, or use Referrer-Policy: same-origin"
@@ -45,3 +49,40 @@ const (
 	loadPage   = "allow cookies, and load a page that is wrapped in Middleware first"
 	fetchFirst = `a page on another site gets no Lax cookie, so first fetch a wrapped route over HTTPS with credentials: "include"`
 )
+
+// whyNoCookie explains why read found no token in r. The advice is for a request
+// that has none of the cookies.
+func (m *Manager) whyNoCookie(r *http.Request, advice string) error {
+	for _, c := range m.cookies {
+		for range cookieValues(r.Header["Cookie"], c.name) {
+			if len(c.keys) > 0 {
+				return fmt.Errorf("%w: the %q cookie is expired or not sealed with one of Config.Keys; reload the page", ErrNoToken, c.name)
+			}
+			return fmt.Errorf("%w in the %q cookie: %s; reload the page", ErrInvalidToken, c.name, tokenSyntax)
+		}
+	}
+	return fmt.Errorf("%w: the request has no %q cookie; %s", ErrNoToken, m.own.name, advice)
+}
+
+// whyNoWrite returns err, or the same kind of error with a likelier cause.
+func whyNoWrite(r *http.Request, err error) error {
+	// Without Sec-Fetch-Site, it was the Origin that made r foreign.
+	if originOf(r) == "null" && header(r, "Sec-Fetch-Site") == "" {
+		return fmt.Errorf("%w: %s", errors.Unwrap(err), nullOrigin)
+	}
+	return err
+}
+
+// whyCrossOrigin explains a refused handshake. It quotes only what parses, so that
+// a header cannot flood or forge a log.
+func (m *Manager) whyCrossOrigin(r *http.Request) error {
+	origin := originOf(r)
+	if origin == "null" {
+		return fmt.Errorf("%w: %s", ErrCrossOrigin, nullOrigin)
+	}
+	if canonicalOrigin(origin) == "" {
+		origin = "an unknown origin"
+	}
+	return fmt.Errorf("%w: a socket from %s may not use the cookie of %s; if that page is yours, "+
+		"have the proxy pass the Host header on, or add the page to Config.TrustedOrigins", ErrCrossOrigin, origin, m.hostForLog(r))
+}

@@ -1,6 +1,7 @@
 package authortoken
 
 import (
+	"iter"
 	"net/http"
 	"net/textproto"
 	"strings"
@@ -27,29 +28,47 @@ func hasItem(lines []string, item string) bool {
 	return false
 }
 
-// proxyHeaders reads what the proxy nearest the browser reported. When false
-// it reads nothing.
-type proxyHeaders bool
-
-// legacy returns the first hop of an X-Forwarded-* header.
-func (count proxyHeaders) legacy(r *http.Request, key string) string {
-	if !count {
-		return ""
+// cookieValues yields the non-empty values of the cookies called name, without
+// quotes. It stands in for Request.Cookie, which gives up past 3,000 cookies,
+// takes the first duplicate even when that is junk, and allocates for every
+// neighbour.
+func cookieValues(lines []string, name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, line := range lines {
+			for line != "" {
+				var value string
+				if value, line = nextValue(line, name); value != "" && !yield(value) {
+					return
+				}
+			}
+		}
 	}
-	first, _, _ := strings.Cut(header(r, key), ",")
-	return textproto.TrimString(first)
 }
 
-// param returns a parameter of the Forwarded header.
-func (count proxyHeaders) param(r *http.Request, name string) string {
-	if !count {
-		return ""
+// nextValue goes to the first cookie in line that contains name. It returns its
+// value if that is its name, and the cookies after it. Searching for the name and
+// then checking its boundaries is faster than splitting the line, and reads no
+// byte more than a few times.
+func nextValue(line, name string) (value, rest string) {
+	i := strings.Index(line, name)
+	if i < 0 {
+		return "", ""
 	}
-	return forwardedParam(header(r, "Forwarded"), name)
+	before := textproto.TrimString(line[:i])
+	after, rest, _ := strings.Cut(line[i+len(name):], ";")
+	if before != "" && !strings.HasSuffix(before, ";") {
+		return "", rest // the end of a longer name, or part of a value
+	}
+	value, ok := strings.CutPrefix(textproto.TrimString(after), "=")
+	if !ok {
+		return "", rest // the start of a longer name
+	}
+	return unquote(textproto.TrimString(value)), rest
 }
 
 // forwardedParam returns a parameter of the first hop in a Forwarded header. See
 // RFC 7239, section 4. Escapes stay in the value: no scheme or host needs one.
+// strings.Split and package mime each misread some quoted values.
 func forwardedParam(line, param string) string {
 	line = strings.TrimLeft(line, ", \t")
 	for line != "" {
@@ -86,28 +105,4 @@ func unquote(s string) string {
 		return s[1 : len(s)-1]
 	}
 	return s
-}
-
-// keepPrivate keeps a response out of shared caches, which would hand one
-// visitor's token to the next, or a page that sets no cookie to a newcomer. Vary
-// alone is not enough, since some CDNs ignore it. no-cache makes the browser ask
-// again too, as a page from its own cache sets no cookie; no-store would cost the
-// back-forward cache. The new values live in room, which saves an allocation.
-func keepPrivate(h http.Header, room *[2]string) {
-	control, vary := "private, no-cache", "Cookie"
-	if old := h["Cache-Control"]; old != nil {
-		for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
-			if hasItem(old, stricter) {
-				control += ", " + stricter
-			}
-		}
-	}
-	if old := h["Vary"]; len(old) > 0 {
-		vary = strings.Join(old, ", ") // nginx reads only the last of several lines
-		if !hasItem(old, "Cookie") {
-			vary += ", Cookie"
-		}
-	}
-	*room = [2]string{control, vary}
-	h["Cache-Control"], h["Vary"] = room[0:1:1], room[1:2:2]
 }

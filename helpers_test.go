@@ -2,12 +2,23 @@ package authortoken_test
 
 import (
 	"bytes"
+	"crypto/hkdf"
+	"crypto/sha256"
+	"encoding/base64"
+	"io"
 	"log/slog"
 	"net/http"
+	"net/http/cookiejar"
 	"net/http/httptest"
+	"regexp"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/gorilla/securecookie"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
@@ -45,7 +56,7 @@ var (
 	key2 = []byte("fedcba9876543210fedcba9876543210")
 )
 
-func manager(t *testing.T, c authortoken.Config) *authortoken.Manager {
+func manager(t testing.TB, c authortoken.Config) *authortoken.Manager {
 	t.Helper()
 	m, err := authortoken.New(c)
 	require.NoError(t, err)
@@ -104,7 +115,141 @@ func issued(t *testing.T, m *authortoken.Manager, tok authortoken.Token) string 
 	w := httptest.NewRecorder()
 	require.NoError(t, m.Set(w, get(), tok))
 	lines := w.Header()["Set-Cookie"]
+	require.NotEmpty(t, lines)
 	c, err := http.ParseSetCookie(lines[len(lines)-1])
 	require.NoError(t, err)
 	return c.Value
+}
+
+const day = 24 * time.Hour
+
+func also(c, other authortoken.Config) authortoken.Config {
+	c.AlsoAccept = []authortoken.Config{other}
+	return c
+}
+
+func sealing(t *testing.T, keys ...[]byte) *authortoken.Manager {
+	t.Helper()
+	return manager(t, authortoken.Config{Keys: keys})
+}
+
+// allocs counts f's allocations. The race detector adds its own, so CI runs
+// this package without it too.
+func allocs(t *testing.T, f func()) float64 {
+	t.Helper()
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("allocations are counted only without -race")
+	}
+	return testing.AllocsPerRun(20, f)
+}
+
+func warnings(log *bytes.Buffer) int { return strings.Count(log.String(), "level=WARN") }
+
+// echoHash answers with the Hash of the context's token, or "none".
+var echoHash = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	body := "none"
+	if tok, ok := authortoken.FromContext(r.Context()); ok {
+		body = tok.Hash()
+	}
+	_, _ = io.WriteString(w, body)
+})
+
+func TestMiddleware(t *testing.T) {
+	w := httptest.NewRecorder()
+	w.Header().Set("Vary", "Accept-Encoding")
+	authortoken.Middleware(authortoken.Middleware(echoHash)).ServeHTTP(w, get(cookieA))
+	assert.Equal(t, token(t, secretA).Hash(), w.Body.String())
+	assert.Equal(t, []string{"Accept-Encoding, Cookie"}, w.Header()["Vary"])
+	assert.Empty(t, w.Header()["Set-Cookie"])
+
+	w = httptest.NewRecorder()
+	authortoken.Middleware(echoHash).ServeHTTP(w, get(crossSite, "Sec-Fetch-Dest: image"))
+	assert.Equal(t, "none", w.Body.String())
+	assert.Empty(t, w.Header()["Set-Cookie"])
+	assert.Equal(t, private, w.Header().Get("Cache-Control"), "cached, this page would deny new visitors a token")
+}
+
+// assertReads checks that page, API route and socket all find want, and that the
+// page sets nothing.
+func assertReads(t *testing.T, m *authortoken.Manager, want string, lines ...string) {
+	t.Helper()
+	r := get()
+	r.Header["Cookie"] = lines
+	page, h := ensure(t, m, r)
+	assert.Equal(t, want, page.Secret())
+	assert.Empty(t, h)
+	api, err := m.FromRequest(r)
+	require.NoError(t, err)
+	assert.Equal(t, page, api)
+	socket, err := m.Resolve(r, "", nil)
+	require.NoError(t, err)
+	assert.Equal(t, page, socket)
+}
+
+func assertAbsent(t *testing.T, m *authortoken.Manager, cookie string) {
+	t.Helper()
+	r := get("Cookie: " + cookie)
+	_, err := m.Resolve(r, "", nil)
+	require.ErrorIs(t, err, authortoken.ErrNoToken, cookie)
+	tok, h := ensure(t, m, r)
+	assert.NotEqual(t, secretA, tok.Secret())
+	assert.Len(t, h["Set-Cookie"], 1)
+}
+
+// written says which cookies a response sets to tok, and checks their whole lines.
+func written(t *testing.T, h http.Header, tok authortoken.Token, ownFlags string) string {
+	t.Helper()
+	var names []string
+	for _, line := range h["Set-Cookie"] {
+		name := map[string]string{
+			"token=" + tok.Secret() + live + ownFlags:          "own",
+			"embed.token=" + tok.Secret() + live + partitioned: "embed",
+		}[line]
+		require.NotEmpty(t, name, line)
+		names = append(names, name)
+	}
+	return strings.Join(names, "+")
+}
+
+// newVisitor returns a function that loads a page from m with a cookie jar,
+// which expires cookies by the test's clock, and returns the author's Hash.
+func newVisitor(t *testing.T) func(m *authortoken.Manager) string {
+	t.Helper()
+	jar, err := cookiejar.New(nil)
+	require.NoError(t, err)
+	return func(m *authortoken.Manager) string {
+		w, r := httptest.NewRecorder(), get()
+		for _, c := range jar.Cookies(r.URL) {
+			r.AddCookie(c)
+		}
+		m.Middleware(echoHash).ServeHTTP(w, r)
+		jar.SetCookies(r.URL, w.Result().Cookies())
+		require.Len(t, w.Body.String(), 64)
+		return w.Body.String()
+	}
+}
+
+// isToken restates the token rule with encoding/base64.
+func isToken(s string) bool {
+	body, ok := strings.CutPrefix(s, "t.")
+	raw, err := base64.URLEncoding.DecodeString(body)
+	return ok && err == nil && body != "" && len(s) <= 256 && base64.URLEncoding.EncodeToString(raw) == body
+}
+
+var longNumber = regexp.MustCompile(`[0-9a-f]{8,}`)
+
+// codec seals and opens values as doc/sealing.md specifies, without the library.
+func codec(t *testing.T, key []byte) *securecookie.SecureCookie {
+	t.Helper()
+	sub, err := hkdf.Key(sha256.New, key, nil, "authortoken cookie v1", 64)
+	require.NoError(t, err)
+	return securecookie.New(sub[:32], sub[32:]).SetSerializer(securecookie.NopEncoder{})
+}
+
+// sealed returns the value of the cookie called name that holds secret under key.
+func sealed(t *testing.T, key []byte, name, secret string) string {
+	t.Helper()
+	value, err := codec(t, key).Encode(name, []byte("\x01"+secret))
+	require.NoError(t, err)
+	return value
 }

@@ -5,6 +5,9 @@ import (
 	"net/http"
 )
 
+// A page's request goes through four steps, and never goes back: read (cookie.go),
+// locate (place.go), plan and send (write.go). This file calls them in turn.
+
 // Ensure returns the visitor's token. If the request has no valid cookie, it
 // mints a token, sets the cookie and keeps the response out of caches. A returning
 // visitor's response is left alone, unless their cookie is due to be renewed or
@@ -24,60 +27,53 @@ func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) 
 	return t, err
 }
 
-// ensure is Ensure, and also reports whether the token is fresh: so far it is only
-// in the response.
-func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, fresh bool, err error) {
-	if err := m.canWrite(w, r); err != nil {
+// ensure is Ensure, and also reports whether the token is minted: so far it is
+// only in the response.
+func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, minted bool, err error) {
+	if w == nil {
+		return Token{}, false, errNoResponse
+	}
+	if err := m.checkCall(r); err != nil {
 		return Token{}, false, err
 	}
 	h := w.Header()
-	t, cleared := m.forms.pending(h)
+	t, cleared := m.pending(h)
 	if !t.IsZero() {
 		return t, true, nil
 	}
-	found := m.forms.read(r.Header["Cookie"])
-	due := found.stale || m.renew
-	switch {
-	case found.kind == noCookie || cleared:
-		t, err = m.mint(h, r, found, cleared)
+
+	carried := m.read(r)
+	if carried.token.IsZero() || cleared {
+		t, err = m.mint(h, r, carried, cleared)
 		return t, true, err
-	case found.kind == ownCookie && !due:
-		return found.token, false, nil
-	case m.discounts(found, r):
-		return Token{}, false, errCrossSitePost
 	}
-	p := m.permit(r, found)
-	if p.own && found.kind == embedCookie { // at the top, it becomes the visitor's own
-		m.alarms.unopened(m.log(), m.forms, r.Header["Cookie"])
+	if !carried.fromEmbed && !carried.outdated {
+		return carried.token, false, nil // the ordinary return visit
 	}
-	if p.own || p.embed && due {
-		if err := m.forms.rewrite(h, r.Header["Cookie"], p, found.token); err != nil {
-			return Token{}, false, err
-		}
-	}
-	return found.token, false, nil
+	t, err = m.refresh(h, r, carried)
+	return t, false, err
 }
 
 // mint gives a visitor their first token, or their next one after Clear.
-func (m *Manager) mint(h http.Header, r *http.Request, found finding, cleared bool) (t Token, err error) {
-	p := m.permit(r, found)
-	if p.isEmpty() {
-		return Token{}, whyUnwritable(r, errCannotMint)
+func (m *Manager) mint(h http.Header, r *http.Request, carried reading, cleared bool) (Token, error) {
+	v := m.locate(r, carried)
+	if !v.mayWrite() {
+		return Token{}, whyNoWrite(r, errForeignMint)
 	}
-	for i := range m.forms {
-		if m.forms[i].justMisses(r) {
-			return Token{}, errOutsidePath
-		}
+	m.warnIfOutsideDomain(r)
+	if m.lacksLastSlash(r) {
+		return Token{}, errOutsidePath
 	}
+
+	var t Token
+	var err error
 	if cleared {
 		t = NewToken()
-		err = m.forms.replace(h, p, t)
+		err = v.send(h, m.otherCookieLines(h), m.planReplace(v, t))
 	} else {
-		if !found.blank {
-			m.alarms.unopened(m.log(), m.forms, r.Header["Cookie"])
-		}
+		m.warnIfUnopened(r)
 		t = m.firstToken(r.Context())
-		err = m.forms[0].store(h, p, t)
+		err = v.send(h, h["Set-Cookie"], m.planStore(v, t))
 	}
 	if err != nil {
 		return Token{}, err
@@ -85,33 +81,23 @@ func (m *Manager) mint(h http.Header, r *http.Request, found finding, cleared bo
 	return t, nil
 }
 
-// freshKey holds in a context the fresh token of an outer Middleware. A wrapper
-// with a header map of its own, such as http.TimeoutHandler, hides that cookie.
-type freshKey struct{ m *Manager }
-
-func (m *Manager) firstToken(ctx context.Context) Token {
-	if t, ok := ctx.Value(freshKey{m}).(*Token); ok {
-		return *t
+// refresh serves a returning visitor whose cookie may need writing again.
+func (m *Manager) refresh(h http.Header, r *http.Request, carried reading) (Token, error) {
+	if err := m.checkEmbedCookie(r, carried); err != nil {
+		return Token{}, err
 	}
-	return NewToken()
-}
-
-// permit returns what the response to r may write.
-func (m *Manager) permit(r *http.Request, found finding) permit {
-	p := locate(r, &m.site).permit(r, found.kind, m.site.isHTTPS(r))
-	if !p.isEmpty() {
-		m.alarms.unstored(m.log(), &m.forms[0], &m.site, r)
+	v := m.locate(r, carried)
+	if v.mayWrite() {
+		m.warnIfOutsideDomain(r)
 	}
-	return p
+	if v.fromEmbed && v.mayWriteOwn() {
+		m.warnIfUnopened(r) // the token is about to take the own cookie's place
+	}
+	if err := v.send(h, h["Set-Cookie"], m.planRefresh(v)); err != nil {
+		return Token{}, err
+	}
+	return carried.token, nil
 }
-
-// discounts reports whether found is an embed cookie where a Lax one would have
-// been withheld, so that applications keep that defence against forged forms.
-func (m *Manager) discounts(found finding, r *http.Request) bool {
-	return found.kind == embedCookie && isCrossSitePost(r, &m.site)
-}
-
-type contextKey struct{}
 
 // Middleware calls [Manager.Ensure], puts the token in the request's context if
 // there is one, and always calls next. It marks every response "Cache-Control:
@@ -121,46 +107,20 @@ type contextKey struct{}
 // Wrap the routes that serve pad pages, not static assets. The handler must leave
 // those headers and Set-Cookie in place; see "Caches" in doc/deployment.md.
 func (m *Manager) Middleware(next http.Handler) http.Handler {
-	if err := m.canRead(&http.Request{}); err != nil {
+	if err := m.checkCall(&http.Request{}); err != nil {
 		m.log().Error("authortoken: the middleware will set no cookie", "error", err)
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var visit struct { // one allocation for both
-			token   Token
-			headers [2]string
-		}
-		keepPrivate(w.Header(), &visit.headers)
-		if t, fresh, err := m.ensure(w, r); err == nil {
-			visit.token = t
-			ctx := context.WithValue(r.Context(), contextKey{}, &visit.token)
-			if fresh {
-				ctx = context.WithValue(ctx, freshKey{m}, &visit.token)
+		keepPrivate(w.Header())
+		if t, minted, err := m.ensure(w, r); err == nil {
+			ctx := NewContext(r.Context(), t)
+			if minted {
+				ctx = context.WithValue(ctx, mintedKey{m}, t)
 			}
 			r = r.WithContext(ctx)
 		}
 		next.ServeHTTP(w, r)
 	})
-}
-
-// NewContext returns a copy of ctx in which [FromContext] finds t, or nothing if
-// t is the zero Token. It is for tests and adapters, and sets no cookie.
-func NewContext(ctx context.Context, t Token) context.Context {
-	if ctx == nil {
-		ctx = context.Background()
-	}
-	return context.WithValue(ctx, contextKey{}, &t)
-}
-
-// FromContext returns the token that [Middleware] found or minted, and false if
-// there is none. A later Set or Clear does not change it. For a socket, use
-// [Resolve], which checks the origin.
-func FromContext(ctx context.Context) (Token, bool) {
-	if ctx != nil {
-		if t, ok := ctx.Value(contextKey{}).(*Token); ok {
-			return *t, !t.IsZero()
-		}
-	}
-	return Token{}, false
 }
 
 // FromRequest returns the token in the request's cookie and never mints one: use
@@ -174,17 +134,26 @@ func FromContext(ctx context.Context) (Token, bool) {
 // It does not check where the request came from. Put routes that change state
 // behind [http.CrossOriginProtection], and use [Manager.Resolve] for sockets.
 func (m *Manager) FromRequest(r *http.Request) (Token, error) {
-	if err := m.canRead(r); err != nil {
+	if err := m.checkCall(r); err != nil {
 		return Token{}, err
 	}
-	found := m.forms.read(r.Header["Cookie"])
-	switch {
-	case found.kind == noCookie:
-		return Token{}, m.forms.whyNoCookie(r.Header["Cookie"], loadPage)
-	case m.discounts(found, r):
-		return Token{}, errCrossSitePost
+	carried := m.read(r)
+	if carried.token.IsZero() {
+		return Token{}, m.whyNoCookie(r, loadPage)
 	}
-	return found.token, nil
+	if err := m.checkEmbedCookie(r, carried); err != nil {
+		return Token{}, err
+	}
+	return carried.token, nil
+}
+
+// checkEmbedCookie refuses an embed cookie where the browser would have withheld
+// a Lax one, so that applications keep that defence against forged forms.
+func (m *Manager) checkEmbedCookie(r *http.Request, carried reading) error {
+	if carried.fromEmbed && m.isCrossSitePost(r) {
+		return errCrossSitePost
+	}
+	return nil
 }
 
 // Set makes the browser hold exactly t: a [NewToken] to rotate, or a token from
@@ -199,27 +168,33 @@ func (m *Manager) Set(w http.ResponseWriter, r *http.Request, t Token) error {
 	if t.IsZero() {
 		return errZeroToken
 	}
-	return m.change(w, r, t)
+	return m.replace(w, r, t)
 }
 
 // Clear makes the browser hold no token, so that its next visit is a new author.
 // It follows the rules of [Manager.Set], and logs a warning where Set would
 // return an error. It revokes nothing: another device keeps its copy.
 func (m *Manager) Clear(w http.ResponseWriter, r *http.Request) {
-	if err := m.change(w, r, Token{}); err != nil {
+	if err := m.replace(w, r, Token{}); err != nil {
 		m.log().Warn("authortoken: the cookie was not cleared", "error", err)
 	}
 }
 
-func (m *Manager) change(w http.ResponseWriter, r *http.Request, t Token) error {
-	if err := m.canWrite(w, r); err != nil {
+// replace is Set, or Clear for the zero Token.
+func (m *Manager) replace(w http.ResponseWriter, r *http.Request, t Token) error {
+	if w == nil {
+		return errNoResponse
+	}
+	if err := m.checkCall(r); err != nil {
 		return err
 	}
-	p := m.permit(r, m.forms.read(r.Header["Cookie"]))
-	if p.isEmpty() {
-		return whyUnwritable(r, errCannotChange)
+	v := m.locate(r, m.read(r))
+	if !v.mayWrite() {
+		return whyNoWrite(r, errForeignChange)
 	}
-	return m.forms.replace(w.Header(), p, t)
+	m.warnIfOutsideDomain(r)
+	h := w.Header()
+	return v.send(h, m.otherCookieLines(h), m.planReplace(v, t))
 }
 
 // Ensure is [Manager.Ensure] with the zero Config.

@@ -2,13 +2,12 @@ package authortoken_test
 
 import (
 	"bufio"
-	"context"
 	"io"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
+	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -50,14 +49,6 @@ func TestEnsureTwice(t *testing.T) {
 	}
 }
 
-func TestReadUnprefixedCopies(t *testing.T) {
-	tok, h := ensure(t, manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true}), get(cookieA, "Cookie: ep_token=junk"))
-	assert.Equal(t, secretA, tok.Secret())
-	assert.Equal(t, http.Header{"Set-Cookie": {"ep_token=" + secretA + live + secureLax}, "Cache-Control": {private}, "Vary": {"Cookie"}}, h)
-
-	assertReads(t, manager(t, authortoken.Config{ReadUnprefixed: true}), secretA, "token="+secretA)
-}
-
 func TestAddressIsNoIdentity(t *testing.T) {
 	m := manager(t, authortoken.Config{})
 	from := func(ip string, headers ...string) authortoken.Token {
@@ -83,30 +74,6 @@ func TestFromRequest(t *testing.T) {
 		require.ErrorIs(t, err, want)
 		assert.True(t, tok.IsZero())
 	}
-}
-
-// echoHash answers with the Hash of the context's token, or "none".
-var echoHash = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-	body := "none"
-	if tok, ok := authortoken.FromContext(r.Context()); ok {
-		body = tok.Hash()
-	}
-	_, _ = io.WriteString(w, body)
-})
-
-func TestMiddleware(t *testing.T) {
-	w := httptest.NewRecorder()
-	w.Header().Set("Vary", "Accept-Encoding")
-	authortoken.Middleware(authortoken.Middleware(echoHash)).ServeHTTP(w, get(cookieA))
-	assert.Equal(t, token(t, secretA).Hash(), w.Body.String())
-	assert.Equal(t, []string{"Accept-Encoding, Cookie"}, w.Header()["Vary"])
-	assert.Empty(t, w.Header()["Set-Cookie"])
-
-	w = httptest.NewRecorder()
-	authortoken.Middleware(echoHash).ServeHTTP(w, get(crossSite, "Sec-Fetch-Dest: image"))
-	assert.Equal(t, "none", w.Body.String())
-	assert.Empty(t, w.Header()["Set-Cookie"])
-	assert.Equal(t, private, w.Header().Get("Cache-Control"), "cached, this page would deny new visitors a token")
 }
 
 func TestBothRoutesSetTheCookieOnce(t *testing.T) {
@@ -158,74 +125,109 @@ func TestFlushBehindMiddleware(t *testing.T) {
 	assert.Len(t, resp.Cookies(), 1)
 }
 
-func TestNothingIsMintedJustOutsideThePath(t *testing.T) {
-	old := authortoken.Config{Path: "/etherpad/"}
-	for _, c := range []authortoken.Config{old, also(authortoken.Config{Prefix: "ep_"}, old)} {
-		page := manager(t, c).Middleware(echoHash)
-		for _, h := range []http.Handler{page, http.StripPrefix("/etherpad", page)} {
-			for path, mints := range map[string]bool{"/etherpad": false, "/etherpad?a=/": false, "/etherpad/": true, "/etherpad/etherpad": true} {
-				w := httptest.NewRecorder()
-				h.ServeHTTP(w, request("GET", path))
-				assert.Equal(t, mints, w.Body.String() != "none", path)
-				assert.Equal(t, mints, w.Header()["Set-Cookie"] != nil, path)
+func TestSetAndClearRefuse(t *testing.T) {
+	m, log := logged(t, authortoken.Config{})
+	w := httptest.NewRecorder()
+	require.ErrorIs(t, m.Set(w, get(cookieA), authortoken.Token{}), authortoken.ErrInvalidToken)
+	for i, r := range []*http.Request{
+		request("POST", httpsURL, crossSite, document),
+		request("POST", httpURL, "Origin: http://other.example"),
+		get(crossSite, "Sec-Fetch-Dest: image"),
+	} {
+		require.ErrorIs(t, m.Set(w, r, token(t, secretB)), authortoken.ErrCrossOrigin)
+		m.Clear(w, r)
+		assert.Equal(t, i+1, warnings(log))
+	}
+	assert.Empty(t, w.Header())
+}
+
+// Whatever Middleware and the handler did before, the last call decides.
+func TestOneOutcomeBehindMiddleware(t *testing.T) {
+	for _, config := range []authortoken.Config{{}, {Renew: true}, {Keys: [][]byte{key1}, AcceptPlain: true}} {
+		for _, r := range []*http.Request{get(), get(cookieA), get(cookieA, iframe), get(embedA, iframe)} {
+			for _, calls := range []string{"S", "C", "SC", "CS", "SE", "CE", "SCE"} {
+				m, w := manager(t, config), httptest.NewRecorder()
+				var want []authortoken.Token
+				m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					w.Header().Set("Cache-Control", "public, max-age=60")
+					w.Header().Add("Set-Cookie", "other=; Max-Age=0")
+					for _, call := range calls {
+						switch call {
+						case 'S':
+							want = []authortoken.Token{authortoken.NewToken()}
+							assert.NoError(t, m.Set(w, r, want[0]))
+						case 'C':
+							want = nil
+							m.Clear(w, r)
+						case 'E':
+							tok, err := m.Ensure(w, r)
+							assert.NoError(t, err)
+							assert.NotEqual(t, secretA, tok.Secret())
+							if want == nil {
+								want = append(want, tok)
+							}
+							assert.Equal(t, want[0], tok)
+						}
+					}
+				})).ServeHTTP(w, r)
+
+				var got []authortoken.Token
+				for _, c := range w.Result().Cookies() {
+					if c.MaxAge < 0 {
+						assert.Empty(t, got, "a deletion follows the cookie")
+						continue
+					}
+					tok, err := m.FromRequest(get("Cookie: " + c.Name + "=" + c.Value))
+					require.NoError(t, err)
+					got = append(got, tok)
+				}
+				assert.Equal(t, want, slices.Compact(got), calls)
+				assert.Contains(t, w.Header()["Set-Cookie"], "other=; Max-Age=0")
+				assert.Equal(t, private, w.Header().Get("Cache-Control"))
 			}
 		}
 	}
-
-	m := manager(t, old)
-	_, err := m.Ensure(httptest.NewRecorder(), request("GET", "https://pad.example/etherpad"))
-	require.ErrorIs(t, err, authortoken.ErrNoToken)
-	require.ErrorContains(t, err, "Config.Path")
-	ensure(t, m, request("GET", "/")) // as from a proxy that strips the Path
-	ensure(t, manager(t, authortoken.Config{Path: "/etherpad"}), request("GET", "/etherpad"))
 }
 
-func TestOneTokenAcrossAWrapperWithItsOwnHeaders(t *testing.T) {
-	m, other := manager(t, authortoken.Config{}), manager(t, authortoken.Config{Prefix: "other_"})
-	ensures := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		tok, _ := m.Ensure(w, r)
-		_, _ = io.WriteString(w, tok.Hash())
-	})
-	for _, inner := range []http.Handler{ensures, m.Middleware(echoHash), other.Middleware(ensures)} {
-		var outer authortoken.Token
-		w := httptest.NewRecorder()
-		m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			outer, _ = authortoken.FromContext(r.Context())
-			http.TimeoutHandler(inner, time.Minute, "").ServeHTTP(w, r)
-		})).ServeHTTP(w, get())
+func TestPageAllocations(t *testing.T) {
+	w, first, again := httptest.NewRecorder(), get(), get(cookieA)
+	assert.LessOrEqual(t, allocs(t, func() {
+		clear(w.Header())
+		_, _ = authortoken.Ensure(w, first)
+	}), 4.0)
 
-		assert.Equal(t, outer.Hash(), w.Body.String())
-		assert.Contains(t, w.Header()["Set-Cookie"], "token="+outer.Secret()+live+secureLax)
-		for _, c := range w.Result().Cookies() {
-			assert.Equal(t, c.Name == "token", c.Value == outer.Secret(), "each Manager has its own token")
+	page := authortoken.Middleware(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	assert.LessOrEqual(t, allocs(t, func() {
+		clear(w.Header())
+		page.ServeHTTP(w, again)
+	}), 4.0)
+}
+
+func TestEmbedCookieDoesNotCountOnAForgedForm(t *testing.T) {
+	for r, counts := range map[*http.Request]bool{
+		request("POST", httpsURL, embedA, crossSite, document):             false,
+		request("POST", httpsURL, embedA, "Origin: https://other.example"): false,
+		request("POST", httpsURL, embedA, sameOrigin, document):            true,
+		request("POST", httpsURL, embedA, crossSite, iframe):               true,
+		get(embedA, crossSite, document):                                   true,
+	} {
+		api, err := authortoken.FromRequest(r)
+		page, _ := authortoken.Ensure(httptest.NewRecorder(), r)
+		assert.Equal(t, counts, api.Secret() == secretA, r.Header)
+		assert.Equal(t, api, page)
+		if !counts {
+			assert.ErrorIs(t, err, authortoken.ErrNoToken)
 		}
 	}
 }
 
-func TestNewContext(t *testing.T) {
-	a := token(t, secretA)
-	for _, parent := range []context.Context{t.Context(), nil} {
-		ctx := authortoken.NewContext(parent, a)
-		tok, ok := authortoken.FromContext(ctx)
-		assert.True(t, ok)
-		assert.Equal(t, a, tok)
-		tok, ok = authortoken.FromContext(authortoken.NewContext(ctx, authortoken.Token{}))
-		assert.False(t, ok)
-		assert.True(t, tok.IsZero())
-
-		minted, _ := ensure(t, manager(t, authortoken.Config{}), get().WithContext(ctx))
-		assert.NotEqual(t, a, minted, "a token in a server's base context must not become everyone's")
-	}
-}
-
-func TestTidyingAnotherScopeIsNoClear(t *testing.T) {
-	for _, line := range []string{"token=; Path=/p; Max-Age=0", "token=; Path=/; Domain=pad.example; Max-Age=0"} {
-		w := httptest.NewRecorder()
-		w.Header().Add("Set-Cookie", line)
-		tok, err := authortoken.Ensure(w, get(cookieA))
-		require.NoError(t, err)
-		assert.Equal(t, secretA, tok.Secret())
-		require.NoError(t, authortoken.Set(w, get(cookieA), tok))
-		assert.Contains(t, w.Header()["Set-Cookie"], line)
-	}
+func TestNewcomerWhoIsClearedGetsAnotherToken(t *testing.T) {
+	var first, second authortoken.Token
+	authortoken.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		first, _ = authortoken.FromContext(r.Context())
+		authortoken.Clear(w, r)
+		second, _ = authortoken.Ensure(w, r)
+	})).ServeHTTP(httptest.NewRecorder(), get())
+	require.False(t, first.IsZero() || second.IsZero())
+	assert.NotEqual(t, first, second)
 }

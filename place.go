@@ -6,20 +6,14 @@ import (
 	"strings"
 )
 
-// A visitor has up to two cookies, because a browser does not say which of two
-// with one name it sent. One rule keeps either from costing them their token:
+// This file is the second step: it locates a request, to tell which cookies its
+// response may write. A request without the own cookie may still come from a
+// browser that holds one, and a new cookie would replace it. Hence the rule:
 //
-// The own cookie is written only where the browser would have sent it. Elsewhere
-// the embed cookie is written, which never outranks it.
+//	The own cookie is written only where the browser would have sent it.
+//	Elsewhere the embed cookie is written, which never outranks it.
 //
-// This file is that rule, as the tables in doc/cookies.md.
-type kind int
-
-const (
-	noCookie    kind = iota
-	ownCookie        // SameSite=Lax
-	embedCookie      // SameSite=None and Partitioned: one for each top-level site
-)
+// doc/design.md has the rule as a table, and the browsers' habits behind it.
 
 // A place is where in the browser a response will land.
 type place int
@@ -31,68 +25,129 @@ const (
 	unknown              // top or frame: a fetch looks the same from both
 )
 
-// locate reads the place from the request's Fetch Metadata headers. See
+// A visit is all that decides what a response writes.
+type visit struct {
+	reading
+	hasLeftover  bool // a second cookie has the own name; see cookie.leftover
+	embedDiffers bool // beside the own cookie, the embed cookie has another token
+
+	place   place
+	https   bool
+	safe    bool // see isSafe
+	relayed bool // see isRelayed
+}
+
+func (m *Manager) locate(r *http.Request, carried reading) visit {
+	v := visit{reading: carried, place: m.placeOf(r), https: m.isHTTPS(r), safe: isSafe(r), relayed: isRelayed(r)}
+	if v.token.IsZero() {
+		return v
+	}
+	v.hasLeftover = m.hasLeftover(r)
+	if !v.fromEmbed {
+		embed := m.embedToken(r)
+		v.embedDiffers = !embed.IsZero() && embed != v.token
+	}
+	return v
+}
+
+func (v visit) mayWriteOwn() bool {
+	if v.place == foreign {
+		return false
+	}
+	if v.seesOwn() {
+		return true
+	}
+	if !v.https {
+		// The own cookie is the only one, since the other needs Secure. So frames get
+		// it too; a relayed POST does not, as it may be another site's.
+		return v.safe || !v.relayed
+	}
+	// A newcomer behind a service worker or on a static page never shows up as top,
+	// and with only the embed cookie a forged POST could clear them.
+	newcomer := v.token.IsZero() && v.safe
+	return newcomer && v.place == unknown
+}
+
+func (v visit) mayWriteEmbed() bool {
+	return v.https && (v.place == frame || v.place == unknown)
+}
+
+func (v visit) mayWrite() bool { return v.mayWriteOwn() || v.mayWriteEmbed() }
+
+// seesOwn reports whether the browser would have sent its own cookie: it always
+// does at the top, and elsewhere the proof is that it did.
+func (v visit) seesOwn() bool {
+	if v.place == top {
+		return true
+	}
+	return !v.token.IsZero() && !v.fromEmbed
+}
+
+// placeOf reads the place from the request's Fetch Metadata headers. See
 // https://www.w3.org/TR/fetch-metadata/.
-func locate(r *http.Request, s *site) place {
-	from, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
-	crossSite := from == "cross-site"
-	switch {
-	case r.Method == http.MethodOptions, isHandshake(r), isCrossSitePost(r, s):
+func (m *Manager) placeOf(r *http.Request) place {
+	// Browsers store no cookie from a preflight, and socket libraries drop the
+	// headers of a handshake's response.
+	if r.Method == http.MethodOptions || isHandshake(r) {
 		return foreign
-	case crossSite && strings.HasPrefix(header(r, "Sec-Purpose"), "prefetch"):
+	}
+	// It comes without the own cookie, yet its response can replace that.
+	if m.isCrossSitePost(r) {
 		return foreign
-	case dest == "document":
+	}
+	site, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
+	if site == "cross-site" && strings.HasPrefix(header(r, "Sec-Purpose"), "prefetch") {
+		return foreign
+	}
+	switch dest {
+	case "document":
 		return top
-	case dest == "iframe", dest == "frame", dest == "embed", dest == "object":
+	case "iframe", "frame", "embed", "object":
 		return frame // whatever the site: a click inside an embed is same-origin
-	case from == "" && dest == "": // plain HTTP, or no browser
+	}
+
+	// Plain HTTP, or no browser. Firefox withholds the cookie from an asset that
+	// another site redirects back to us, and still stores a new one.
+	if site == "" && dest == "" {
 		if wantsAsset(r) {
 			return foreign
 		}
 		return top
-	case from == "same-origin" && isRelayed(r) && !s.isOwnReferer(r):
-		return frame // Firefox and WebKit call all that a worker relays same-origin
-	case !crossSite, isRelayed(r):
+	}
+	if isRelayed(r) {
+		// Firefox and WebKit call all that a worker relays same-origin, so only the
+		// Referer shows another site.
+		if site == "same-origin" && !m.isSameOrigin(r, refererOrigin(r)) {
+			return frame
+		}
 		return unknown
-	case (dest == "" || dest == "empty") && header(r, "Sec-Fetch-Mode") != "no-cors":
+	}
+	if site != "cross-site" {
+		return unknown
+	}
+	// Another site's CORS fetch is how a page there asks for a token. Its images,
+	// scripts and no-cors fetches ask for nothing.
+	isFetch := dest == "empty" || dest == ""
+	if isFetch && header(r, "Sec-Fetch-Mode") != "no-cors" {
 		return frame
 	}
 	return foreign
 }
 
-// A permit says what a response may do to the cookies.
-type permit struct {
-	https      bool
-	own, embed bool // these may be written
-	// partitioned allows deleting a partitioned cookie that has the own name, as
-	// the first release wrote in frames. A browser that ignores Partitioned takes
-	// that for the own cookie, so it falls under the same rule.
-	partitioned bool
-}
-
-// permit applies the rule to a request that carried a valid cookie of this kind.
-func (p place) permit(r *http.Request, carried kind, https bool) permit {
-	if p == foreign {
-		return permit{}
-	}
-	sent := p == top || carried == ownCookie
-	// A newcomer behind a service worker or on a static page never shows up as
-	// top, and with only the embed cookie a forged POST could clear them.
-	newcomer := p == unknown && carried == noCookie && isSafe(r)
-	if !https {
-		// The own cookie is the only one, since the other needs Secure. Frames get
-		// it too; a relayed POST does not, as it may be another site's.
-		return permit{own: sent || isSafe(r) || !isRelayed(r)}
-	}
-	return permit{https: true, own: sent || newcomer, embed: p != top, partitioned: sent}
-}
-
-func (p permit) isEmpty() bool { return !p.own && !p.embed }
-
 // isSafe reports whether r has a method with which a navigation from another site
 // carries a Lax cookie.
 func isSafe(r *http.Request) bool {
 	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == ""
+}
+
+// isRelayed reports whether r looks like a navigation that a service worker
+// passed on, which loses its destination.
+func isRelayed(r *http.Request) bool {
+	if header(r, "Sec-Fetch-Dest") != "empty" {
+		return false
+	}
+	mode := header(r, "Sec-Fetch-Mode")
+	return mode == "navigate" || mode == "same-origin"
 }
 
 // isHandshake reports whether r opens a WebSocket. The Upgrade header cannot
@@ -103,15 +158,17 @@ func isHandshake(r *http.Request) bool {
 
 // isCrossSitePost reports whether another site sent the browser's tab here with
 // a method such as POST.
-func isCrossSitePost(r *http.Request, s *site) bool {
+func (m *Manager) isCrossSitePost(r *http.Request) bool {
 	if isSafe(r) {
 		return false
 	}
-	from, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
-	if from == "" { // as on plain HTTP, where a POST still has an Origin
-		return (dest == "" || dest == "document") && !s.isOwnOrigin(originOf(r), r)
+	site, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
+	if site != "" {
+		return site == "cross-site" && dest == "document"
 	}
-	return from == "cross-site" && dest == "document"
+	// On plain HTTP, a POST still has an Origin.
+	mayBeTab := dest == "" || dest == "document"
+	return mayBeTab && !m.isSameOrigin(r, originOf(r))
 }
 
 // wantsAsset reports whether r's Accept header is one that browsers send for an
@@ -122,9 +179,22 @@ func wantsAsset(r *http.Request) bool {
 		func(prefix string) bool { return strings.HasPrefix(accept, prefix) })
 }
 
-// isRelayed reports whether r looks like a navigation that a service worker
-// passed on, which loses its destination.
-func isRelayed(r *http.Request) bool {
-	mode := header(r, "Sec-Fetch-Mode")
-	return header(r, "Sec-Fetch-Dest") == "empty" && (mode == "navigate" || mode == "same-origin")
+// lacksLastSlash reports whether r is for "/pads" while a cookie's Path is "/pads/":
+// the browser then withholds the cookie, yet stores a new one. Other URLs outside
+// the Path cannot be told from those whose prefix a proxy has stripped.
+func (m *Manager) lacksLastSlash(r *http.Request) bool {
+	for _, c := range m.cookies {
+		if parent, ok := strings.CutSuffix(c.path, "/"); ok && parent != "" && parent == requestedPath(r) {
+			return true
+		}
+	}
+	return false
+}
+
+func requestedPath(r *http.Request) string {
+	path, _, _ := strings.Cut(r.RequestURI, "?") // which http.StripPrefix leaves alone
+	if !strings.HasPrefix(path, "/") && r.URL != nil {
+		return r.URL.EscapedPath()
+	}
+	return path
 }

@@ -12,21 +12,6 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// written says which cookies a response sets to tok, and checks their whole lines.
-func written(t *testing.T, h http.Header, tok authortoken.Token, ownFlags string) string {
-	t.Helper()
-	var names []string
-	for _, line := range h["Set-Cookie"] {
-		name := map[string]string{
-			"token=" + tok.Secret() + live + ownFlags:          "own",
-			"embed.token=" + tok.Secret() + live + partitioned: "embed",
-		}[line]
-		require.NotEmpty(t, name, line)
-		names = append(names, name)
-	}
-	return strings.Join(names, "+")
-}
-
 func TestWhichCookieIsWritten(t *testing.T) {
 	const (
 		foreignOrigin, foreignReferer = "Origin: https://other.example", "Referer: https://other.example/"
@@ -138,45 +123,24 @@ func TestWhichCookieIsWritten(t *testing.T) {
 	}
 }
 
-func TestEmbedCookieNeverOutranksTheOwn(t *testing.T) {
-	m := manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true})
-	for cookies, want := range map[string]string{
-		"ep_embed.token=" + secretB + "; ep_token=" + secretA:    secretA,
-		"ep_embed.token=" + secretB + "; token=" + secretA:       secretA,
-		"ep_token=junk; embed.token=" + secretB:                  secretB,
-		"embed.token=" + secretB + "; ep_embed.token=" + secretA: secretA,
-	} {
-		tok, err := m.Resolve(get("Cookie: "+cookies), "", nil)
-		require.NoError(t, err)
-		assert.Equal(t, want, tok.Secret(), cookies)
-	}
-}
-
-func TestEmbedCookieDoesNotCountOnAForgedForm(t *testing.T) {
-	for r, counts := range map[*http.Request]bool{
-		request("POST", httpsURL, embedA, crossSite, document):             false,
-		request("POST", httpsURL, embedA, "Origin: https://other.example"): false,
-		request("POST", httpsURL, embedA, sameOrigin, document):            true,
-		request("POST", httpsURL, embedA, crossSite, iframe):               true,
-		get(embedA, crossSite, document):                                   true,
-	} {
-		api, err := authortoken.FromRequest(r)
-		page, _ := authortoken.Ensure(httptest.NewRecorder(), r)
-		assert.Equal(t, counts, api.Secret() == secretA, r.Header)
-		assert.Equal(t, api, page)
-		if !counts {
-			assert.ErrorIs(t, err, authortoken.ErrNoToken)
+func TestNothingIsMintedJustOutsideThePath(t *testing.T) {
+	old := authortoken.Config{Path: "/etherpad/"}
+	for _, c := range []authortoken.Config{old, also(authortoken.Config{Prefix: "ep_"}, old)} {
+		page := manager(t, c).Middleware(echoHash)
+		for _, h := range []http.Handler{page, http.StripPrefix("/etherpad", page)} {
+			for path, mints := range map[string]bool{"/etherpad": false, "/etherpad?a=/": false, "/etherpad/": true, "/etherpad/etherpad": true} {
+				w := httptest.NewRecorder()
+				h.ServeHTTP(w, request("GET", path))
+				assert.Equal(t, mints, w.Body.String() != "none", path)
+				assert.Equal(t, mints, w.Header()["Set-Cookie"] != nil, path)
+			}
 		}
 	}
-}
 
-func TestEmbedCookieBecomesTheOwnAtTheTop(t *testing.T) {
-	m := manager(t, authortoken.Config{})
-	tok, h := ensure(t, m, get(embedA, document))
-	assert.Equal(t, secretA, tok.Secret())
-	assert.Equal(t, "own", written(t, h, tok, secureLax))
-	for _, dest := range []string{iframe, fetch} {
-		_, h = ensure(t, m, get(embedA, sameOrigin, dest))
-		assert.Empty(t, h)
-	}
+	m := manager(t, old)
+	_, err := m.Ensure(httptest.NewRecorder(), request("GET", "https://pad.example/etherpad"))
+	require.ErrorIs(t, err, authortoken.ErrNoToken)
+	require.ErrorContains(t, err, "Config.Path")
+	ensure(t, m, request("GET", "/")) // as from a proxy that strips the Path
+	ensure(t, manager(t, authortoken.Config{Path: "/etherpad"}), request("GET", "/etherpad"))
 }

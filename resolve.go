@@ -60,7 +60,7 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 	if r == nil {
 		r = &http.Request{}
 	}
-	if err := m.canRead(r); err != nil {
+	if err := m.checkCall(r); err != nil {
 		return Token{}, err
 	}
 	t, legacy, err := m.offered(r, messageToken)
@@ -70,16 +70,16 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 	case err != nil:
 		return Token{}, err
 	case conn != nil && conn.keep(t, false) != t:
-		return Token{}, errChanged
+		return Token{}, errOtherAuthor
 	}
 
-	warned := &m.warned
+	warned := &m.warnedOfLegacy
 	if conn != nil {
 		warned = &conn.warned
 	}
 	if legacy && !warned.Swap(true) {
 		m.log().Warn("authortoken: a client sent its token in a message, not in the cookie; update the client",
-			"cookie", m.forms[0].own, "fingerprint", t.String())
+			"cookie", m.own.name, "fingerprint", t.String())
 	}
 	return t, nil
 }
@@ -87,24 +87,24 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 // offered returns the token of a handshake's cookie, or else that of the message,
 // which is called legacy.
 func (m *Manager) offered(r *http.Request, messageToken string) (t Token, legacy bool, err error) {
-	own := m.site.isOwnHandshake(r)
-	if own {
-		if found := m.forms.read(r.Header["Cookie"]); found.kind != noCookie {
-			return found.token, false, nil
+	allowed := m.mayUseCookie(r)
+	if allowed {
+		if carried := m.read(r); !carried.token.IsZero() {
+			return carried.token, false, nil
 		}
 	}
 	t, err = m.fromMessage(messageToken)
 	switch {
 	case !t.IsZero():
 		return t, true, nil
-	case !own && !errors.Is(err, ErrInvalidToken):
-		err = m.site.whyForeign(r)
+	case !allowed && !errors.Is(err, ErrInvalidToken):
+		err = m.whyCrossOrigin(r)
 	case err == nil:
 		advice := loadPage
-		if m.site.trusts(r) && !m.site.isOwnOrigin(originOf(r), r) {
+		if m.isTrusted(r) && !m.isSameOrigin(r, originOf(r)) {
 			advice = fetchFirst
 		}
-		err = m.forms.whyNoCookie(r.Header["Cookie"], advice)
+		err = m.whyNoCookie(r, advice)
 	}
 	return Token{}, false, err
 }
@@ -123,10 +123,10 @@ func (m *Manager) fromMessage(s string) (Token, error) {
 	switch t, err := ParseToken(s); {
 	case err != nil:
 		return Token{}, errBadMessage
-	case !m.legacy:
+	case m.disableLegacy:
 		return Token{}, errLegacyOff
-	case !slices.ContainsFunc(m.forms, func(f form) bool { return f.plain }):
-		return Token{}, errLegacyUnseal
+	case !slices.ContainsFunc(m.cookies, func(c *cookie) bool { return c.readsPlain }):
+		return Token{}, errLegacySealed
 	default:
 		return t, nil
 	}

@@ -1,9 +1,8 @@
 package authortoken_test
 
 import (
-	"bytes"
+	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -14,8 +13,6 @@ import (
 
 	"github.com/authortoken/authortoken"
 )
-
-func warnings(log *bytes.Buffer) int { return strings.Count(log.String(), "level=WARN") }
 
 func TestResolve(t *testing.T) {
 	const foreign, junk = "Origin: https://other.example", "t.hush-hush"
@@ -65,116 +62,6 @@ func TestResolve(t *testing.T) {
 	}
 }
 
-func TestHandshakeOrigins(t *testing.T) {
-	m := manager(t, authortoken.Config{TrustedOrigins: []string{"HTTPS://App.Example:443", "http://[::1]:3000", "tauri://localhost", "capacitor://localhost"}})
-	for _, c := range []struct {
-		own     bool
-		host    string
-		headers []string
-	}{
-		{true, "pad.example", nil},
-		{true, "pad.example", []string{"Origin: https://pad.example"}},
-		{true, "PAD.example:443", []string{"Origin: https://pad.EXAMPLE"}},
-		{true, "pad.example", []string{"Origin: http://pad.example:80"}},
-		{true, "my_pad:9001", []string{"Origin: http://my_pad:9001"}},
-		{true, "[::1]:9001", []string{"Origin: http://[::1]:9001"}},
-		{true, "[::1]", []string{"Origin: http://[::1]"}},
-		{true, "backend", []string{"Origin: https://pad.example", sameOrigin}},
-		{true, "backend", []string{"Sec-Fetch-Site: none"}},
-		{true, "backend", []string{"Origin: https://pad.example", "X-Forwarded-Host: pad.example, inner"}},
-		{true, "backend", []string{"Origin: https://pad.example:8443", `Forwarded: for=x;host="pad.example:8443"`}},
-		{true, "pad.example", []string{"Origin: https://app.example", crossSite}},
-		{true, "pad.example", []string{"Origin: http://[::1]:3000"}},
-		{true, "pad.example", []string{"Origin: https://pad.example:8443", "X-Forwarded-Port: 8443"}},
-		{true, "pad.example", []string{"Origin: https://pad.example", "X-Forwarded-Port: 8080"}},
-		{true, "backend:1", []string{"Origin: https://pad.example:8443", "X-Forwarded-Host: pad.example", "X-Forwarded-Port: 8443, 80"}},
-		{true, "pad.example", []string{"Origin: http://pad.example/"}},
-		{true, "pad.example", []string{"Origin: https://app.example/"}},
-		{true, "pad.example", []string{"Origin: tauri://localhost", crossSite}},
-		{true, "pad.example", []string{"Origin: capacitor://localhost"}},
-
-		{false, "pad.example", []string{"Origin: https://pad.example:9443", "X-Forwarded-Port: 8443"}},
-		{false, "pad.example", []string{"Origin: https://other.example:8443", "X-Forwarded-Port: 8443"}},
-		{false, "pad.example:9001", []string{"Origin: https://pad.example:8443", "X-Forwarded-Port: 8443"}},
-		{false, "pad.example", []string{"Origin: /"}},
-		{false, "pad.example", []string{"Origin: tauri://localhost:1"}},
-		{false, "pad.example", []string{"Origin: ionic://localhost"}},
-		{false, "pad.example", []string{"Origin: http://localhost"}},
-		{false, "pad.example", []string{"Origin: tauri://pad.example"}},
-		{false, "pad.example", []string{"Origin: null"}},
-		{false, "pad.example", []string{"Origin: pad.example"}},
-		{false, "pad.example", []string{"Origin: https://pad.example:8443"}},
-		{false, "pad.example", []string{"Origin: http://pad.example:443"}},
-		{false, "pad.example:9001", []string{"Origin: http://pad.example"}},
-		{false, "pad.example", []string{"Origin: https://www.pad.example"}},
-		{false, "pad.example", []string{"Origin: https://pad.example.other.example"}},
-		{false, "pad.example", []string{"Origin: https://pad.example@other.example"}},
-		{false, "kit.example", []string{"Origin: https://\u212ait.example"}},
-		{false, "pad.example", []string{"Origin: https://pad.example", "Sec-Fetch-Site: same-site"}},
-		{false, "pad.example", []string{crossSite}},
-		{false, "pad.example", []string{"Origin: http://app.example"}},
-		{false, "pad.example", []string{"Origin: http://app.example:443"}},
-		{false, "backend", []string{"Origin: https://inner", "X-Forwarded-Host: pad.example, inner"}},
-		{false, "", []string{"Origin: https://"}},
-	} {
-		r := get(append(c.headers, cookieA)...)
-		r.Host = c.host
-		tok, err := m.Resolve(r, "", nil)
-		if c.own {
-			require.NoError(t, err, "%+v", c)
-			assert.Equal(t, secretA, tok.Secret())
-		} else {
-			require.ErrorIs(t, err, authortoken.ErrCrossOrigin, "%+v", c)
-			assert.True(t, tok.IsZero())
-		}
-	}
-
-	r := get(cookieA, "Origin: https://front.example", "X-Forwarded-Host: front.example", "Forwarded: host=front.example")
-	_, err := manager(t, authortoken.Config{IgnoreForwarded: true}).Resolve(r, "", nil)
-	require.ErrorIs(t, err, authortoken.ErrCrossOrigin)
-	assert.Regexp(t, `https://front\.example .* pad\.example.*TrustedOrigins`, err.Error())
-
-	r = get(cookieA, "Origin: https://pad.example:8443", "X-Forwarded-Port: 8443")
-	_, err = manager(t, authortoken.Config{IgnoreForwarded: true}).Resolve(r, "", nil)
-	require.ErrorIs(t, err, authortoken.ErrCrossOrigin)
-
-	r = get("Origin: https://"+strings.Repeat("a", 100_000), "X-Forwarded-Host: a\nb")
-	_, err = m.Resolve(r, "", nil)
-	require.ErrorContains(t, err, "from an unknown origin may not use the cookie of an unknown host")
-}
-
-func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
-	m := manager(t, authortoken.Config{TrustedOrigins: []string{"https://app.example", "https://pad.example"}, DisableLegacy: true})
-	resolve := func(message string, headers ...string) error {
-		_, err := m.Resolve(get(headers...), message, nil)
-		return err
-	}
-	nullPost := request("POST", httpURL, "Origin: null")
-	_, noMint := m.Ensure(httptest.NewRecorder(), nullPost)
-	const sandbox = "sandboxed frame or a no-referrer policy"
-	for _, c := range []struct {
-		err, kind     error
-		cause, advice string
-	}{
-		{resolve("", "Origin: null"), authortoken.ErrCrossOrigin, sandbox, "allow-same-origin"},
-		{m.Set(httptest.NewRecorder(), nullPost, authortoken.NewToken()), authortoken.ErrCrossOrigin, sandbox, "Referrer-Policy"},
-		{noMint, authortoken.ErrNoToken, sandbox, "Referrer-Policy"},
-		{resolve("", "Origin: https://other.example"), authortoken.ErrCrossOrigin, "other.example may not use the cookie of pad.example", "TrustedOrigins"},
-		{resolve("", "Origin: https://app.example"), authortoken.ErrNoToken, `no "token" cookie`, `credentials: "include"`},
-		{resolve("", "Origin: https://pad.example"), authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
-		{resolve("", "Cookie: embed.token=junk"), authortoken.ErrInvalidToken, `"embed.token" cookie`, "reload"},
-		{resolve("junk"), authortoken.ErrInvalidToken, "in the message", "stop sending"},
-		{resolve(secretA), authortoken.ErrNoToken, "DisableLegacy", "allow cookies"},
-	} {
-		require.ErrorIs(t, c.err, c.kind)
-		cause, advice, _ := strings.Cut(c.err.Error(), ";")
-		assert.LessOrEqual(t, len(cause), 123, "a WebSocket close reason holds no more: %s", cause)
-		assert.Contains(t, cause, c.cause)
-		assert.Contains(t, advice, c.advice)
-		assert.Equal(t, c.advice == "TrustedOrigins", strings.Contains(advice, "TrustedOrigins"))
-	}
-}
-
 func TestOneWarningForEachSocket(t *testing.T) {
 	m, log := logged(t, authortoken.Config{})
 	for i, conn := range []*authortoken.ConnState{{}, {}, nil} {
@@ -221,4 +108,99 @@ func TestConnStateKeepsItsFirstToken(t *testing.T) {
 	_, err = m.Resolve(get(cookieA), "", &conn)
 	require.ErrorIs(t, err, authortoken.ErrTokenChanged)
 	assert.Equal(t, 1, warnings(log))
+}
+
+func TestHugeMessageTokenIsNotCopied(t *testing.T) {
+	r := get()
+	cost := func(message string) float64 {
+		return allocs(t, func() { _, _ = authortoken.Resolve(r, message, nil) })
+	}
+	assert.InDelta(t, cost("junk"), cost("t."+strings.Repeat("a", 100_000)), 0)
+}
+
+func TestOnlyAPlainFormAdmitsTheMessageToken(t *testing.T) {
+	for admits, other := range map[bool]authortoken.Config{true: {}, false: {Keys: [][]byte{key2}, AcceptPlain: true}} {
+		m, _ := logged(t, also(authortoken.Config{Keys: [][]byte{key1}}, other))
+		_, err := m.Resolve(get(), secretA, nil)
+		assert.Equal(t, admits, err == nil)
+	}
+}
+
+func TestGuestLastsAsLongAsItsSocket(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Guests: true})
+	seen := map[authortoken.Token]bool{}
+	for range 3 {
+		var conn authortoken.ConnState
+		assert.False(t, conn.IsGuest())
+		var tokens [20]authortoken.Token
+		var wg sync.WaitGroup
+		for i := range tokens {
+			wg.Go(func() { tokens[i], _ = m.Resolve(get(), "", &conn) })
+		}
+		wg.Wait()
+		for _, tok := range tokens {
+			require.False(t, tok.IsZero())
+			seen[tok] = true
+		}
+		assert.True(t, conn.IsGuest())
+		_, err := m.Resolve(get(), secretA, &conn)
+		require.ErrorIs(t, err, authortoken.ErrTokenChanged)
+	}
+	assert.Len(t, seen, 3)
+	assert.Empty(t, log.String())
+}
+
+func TestWhoIsAGuest(t *testing.T) {
+	type config = authortoken.Config
+	for name, c := range map[string]struct {
+		config  config
+		r       *http.Request
+		message string
+		guest   bool
+		err     error
+	}{
+		"no cookie":          {config{}, get(), "", true, nil},
+		"trusted origin":     {config{TrustedOrigins: []string{"https://app.example"}}, get("Origin: https://app.example"), "", true, nil},
+		"refused message":    {config{DisableLegacy: true}, get(), secretA, true, nil},
+		"unopened seal":      {config{Keys: [][]byte{key1}}, get(cookieA), "", true, nil},
+		"own cookie":         {config{}, get(cookieA), "", false, nil},
+		"embed cookie":       {config{}, get(embedA), "", false, nil},
+		"message":            {config{}, get(), secretA, false, nil},
+		"malformed message":  {config{}, get(), "junk", false, authortoken.ErrInvalidToken},
+		"another site":       {config{}, get("Origin: https://other.example"), "", false, authortoken.ErrCrossOrigin},
+		"the same, and old":  {config{DisableLegacy: true}, get("Origin: https://other.example"), secretA, false, authortoken.ErrCrossOrigin},
+		"handshake was lost": {config{}, nil, "", false, authortoken.ErrNoToken},
+	} {
+		c.config.Guests = true
+		m, _ := logged(t, c.config)
+		var conn authortoken.ConnState
+		tok, err := m.Resolve(c.r, c.message, &conn)
+		require.ErrorIs(t, err, c.err, name)
+		assert.Equal(t, c.guest, conn.IsGuest(), name)
+		assert.Equal(t, err != nil, tok.IsZero(), name)
+		assert.Equal(t, err == nil && !c.guest, tok.Secret() == secretA, name)
+	}
+
+	m, _ := logged(t, config{Guests: true})
+	_, err := m.Resolve(get(), "", nil)
+	require.ErrorIs(t, err, authortoken.ErrNoToken)
+	assert.False(t, (*authortoken.ConnState)(nil).IsGuest())
+
+	var conn authortoken.ConnState
+	for _, message := range []string{secretA, ""} {
+		tok, err := m.Resolve(get(), message, &conn)
+		require.NoError(t, err)
+		assert.Equal(t, secretA, tok.Secret(), "a socket that has an author does not become a guest")
+		assert.False(t, conn.IsGuest())
+	}
+}
+
+// A mask would not do: it can be undone with a second token from the same log.
+func TestPrintedConnStateShowsOnlyAnAddress(t *testing.T) {
+	var socket struct{ state authortoken.ConnState }
+	_, err := authortoken.Resolve(get(cookieA), "", &socket.state)
+	require.NoError(t, err)
+	for _, verb := range []string{"%v", "%+v", "%#v", "%d", "%x", "%s"} {
+		assert.Len(t, longNumber.FindAllString(fmt.Sprintf(verb, &socket), -1), 1, verb)
+	}
 }

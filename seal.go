@@ -16,7 +16,7 @@ import (
 // Browsers hold cookies in this format, so it can be joined by another but never
 // changed. It is specified in doc/sealing.md.
 const (
-	sealVersion = 1
+	sealVersion = "\x01"
 	sealInfo    = "authortoken cookie v1"
 	keyLen      = 32
 )
@@ -40,9 +40,17 @@ func newCodec(key []byte, maxAgeSeconds int) (*securecookie.SecureCookie, error)
 // A keyring seals with its first codec and opens with any.
 type keyring []*securecookie.SecureCookie
 
+// newKeyring leaves the check of the keys to New, which refuses a bad one.
+func newKeyring(keys [][]byte, maxAgeSeconds int) (k keyring) {
+	for _, key := range keys {
+		codec, _ := newCodec(key, maxAgeSeconds)
+		k = append(k, codec)
+	}
+	return k
+}
+
 func (k keyring) seal(name string, t Token) (string, error) {
-	// Encode encrypts in place, so the slice must be a fresh one.
-	value, err := k[0].Encode(name, t.appendSecret([]byte{sealVersion}))
+	value, err := k[0].Encode(name, t.appendSecret([]byte(sealVersion)))
 	if err != nil {
 		return "", fmt.Errorf("authortoken: cannot seal the cookie: %w", err)
 	}
@@ -53,14 +61,16 @@ func (k keyring) seal(name string, t Token) (string, error) {
 // the key that opened it.
 func (k keyring) open(name, value string) (t Token, key int) {
 	// securecookie alone would accept other spellings of the same bytes.
-	if !isBase64URL([]byte(value)) {
+	if !isBase64URL(value) {
 		return Token{}, 0
 	}
 	var payload []byte
 	for i, codec := range k {
-		if codec.Decode(name, value, &payload) == nil && len(payload) > 0 && payload[0] == sealVersion {
-			t, _ = parseToken(payload[1:])
-			return t, i
+		if codec.Decode(name, value, &payload) != nil {
+			continue
+		}
+		if secret, ok := strings.CutPrefix(string(payload), sealVersion); ok {
+			return parseToken(secret), i
 		}
 	}
 	return Token{}, 0

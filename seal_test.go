@@ -1,8 +1,6 @@
 package authortoken_test
 
 import (
-	"crypto/hkdf"
-	"crypto/sha256"
 	"encoding/base64"
 	"net/url"
 	"strings"
@@ -10,27 +8,11 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/gorilla/securecookie"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 )
-
-func sealing(t *testing.T, keys ...[]byte) *authortoken.Manager {
-	t.Helper()
-	return manager(t, authortoken.Config{Keys: keys})
-}
-
-func assertAbsent(t *testing.T, m *authortoken.Manager, cookie string) {
-	t.Helper()
-	r := get("Cookie: " + cookie)
-	_, err := m.Resolve(r, "", nil)
-	require.ErrorIs(t, err, authortoken.ErrNoToken, cookie)
-	tok, h := ensure(t, m, r)
-	assert.NotEqual(t, secretA, tok.Secret())
-	assert.Len(t, h["Set-Cookie"], 1)
-}
 
 // Browsers hold cookies like this one, so it must open in every release. It was
 // sealed with key1 at the start of synctest's clock.
@@ -53,9 +35,7 @@ func TestRecordedEmbedCookie(t *testing.T) {
 }
 
 func TestSealedFormatIsAsDocumented(t *testing.T) {
-	sub, err := hkdf.Key(sha256.New, key1, nil, "authortoken cookie v1", 64)
-	require.NoError(t, err)
-	codec := securecookie.New(sub[:32], sub[32:]).SetSerializer(securecookie.NopEncoder{})
+	codec := codec(t, key1)
 	m := sealing(t, key1)
 
 	value := issued(t, m, token(t, secretA))
@@ -110,21 +90,6 @@ func TestForgedValuesCountAsAbsent(t *testing.T) {
 	assertAbsent(t, m, "token="+issued(t, sealing(t, key2), a))
 	assertAbsent(t, m, "token="+issued(t, manager(t, authortoken.Config{Prefix: "ep_", Keys: [][]byte{key1}}), a))
 	assertAbsent(t, m, "token="+secretA)
-}
-
-func TestAtMostEightSealedValuesAreTried(t *testing.T) {
-	m, a := sealing(t, key1), token(t, secretA)
-	forged, good := "token="+issued(t, sealing(t, key2), a)+"; ", "token="+issued(t, m, a)
-	assertReads(t, m, secretA, strings.Repeat(forged, 7)+strings.Repeat("x=1; ", 100)+good)
-	assertAbsent(t, m, strings.Repeat(forged, 8)+good)
-
-	// Each decode allocates, so equal allocations mean equally many decodes.
-	cost := func(n int) float64 {
-		r := get("Cookie: " + strings.Repeat(forged, n))
-		return allocs(t, func() { _, _ = m.FromRequest(r) })
-	}
-	assert.Less(t, cost(7), cost(8))
-	assert.InDelta(t, cost(8), cost(5000), 0)
 }
 
 func TestRolloutLosesNoVisitor(t *testing.T) {

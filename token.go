@@ -18,7 +18,6 @@ const (
 	mintedLen   = len("t.") + 20
 	maxTokenLen = 256
 	headLen     = 24
-	tokenForm   = `want "t." and padded base64url, 256 bytes at most`
 )
 
 // A Token is a visitor's secret identity. Tokens are comparable, and the zero
@@ -30,56 +29,46 @@ type Token struct {
 	// costs no allocation and none points into a request's buffers. It is XORed
 	// with mask because fmt calls no method on a Token in an unexported field,
 	// and dumps these fields instead. That stops accidents; it is not encryption.
-	head words
+	head [headLen]byte
 	// tail holds the rest of an unusually long token, as a pointer that compares
-	// by value. A string would make the Token too big to stay in registers.
+	// by value.
 	tail unique.Handle[string]
 }
 
-// words is headLen bytes. Unlike an array, it is passed in registers.
-type words struct{ a, b, c uint64 }
-
-// word returns the 8 bytes of b from index i, padded with zeros.
-func word(b []byte, i int) (w uint64) {
-	if len(b) >= i+8 {
-		return binary.LittleEndian.Uint64(b[i:])
-	}
-	for j := len(b) - 1; j >= i; j-- {
-		w = w<<8 | uint64(b[j])
-	}
-	return w
-}
-
-var mask = func() words {
-	b := make([]byte, headLen)
-	rand.Read(b)
-	return words{word(b, 0), word(b, 8), word(b, 16)}
+// mask spares the "t." of every token, so that the first byte tells a zero Token.
+var mask = func() (b [headLen]byte) {
+	rand.Read(b[len("t."):])
+	return b
 }()
 
-func makeToken(b []byte) Token {
-	t := Token{head: words{word(b, 0) ^ mask.a, word(b, 8) ^ mask.b, word(b, 16) ^ mask.c}}
-	if len(b) > headLen {
-		t.tail = unique.Make(string(b[headLen:]))
-	}
-	return t
+// toggleMask masks a plain head, and unmasks a masked one. Going by words, and
+// not through subtle.XORBytes, shortens a return visit.
+func toggleMask(head *[headLen]byte) {
+	order := binary.NativeEndian
+	order.PutUint64(head[0:], order.Uint64(head[0:])^order.Uint64(mask[0:]))
+	order.PutUint64(head[8:], order.Uint64(head[8:])^order.Uint64(mask[8:]))
+	order.PutUint64(head[16:], order.Uint64(head[16:])^order.Uint64(mask[16:]))
 }
 
 // NewToken returns a fresh token in Etherpad's form: "t." and 20 random
 // characters of 0-9A-Za-z, which is 119 bits.
 func NewToken() Token {
-	for {
+	t := Token{head: [headLen]byte{'t', '.'}}
+	fillRandom(t.head[len("t."):mintedLen])
+	toggleMask(&t.head)
+	return t
+}
+
+// fillRandom fills b with random characters of 0-9A-Za-z.
+func fillRandom(b []byte) {
+	for len(b) > 0 {
 		var random [24]byte
 		rand.Read(random[:])
-		secret, n := [2 + len(random)]byte{'t', '.'}, 2
-		for _, b := range random {
-			// Overwriting "-" and "_", not folding them in, avoids modulo bias.
-			secret[n] = base64URL[b&63]
-			if int(b&63) < len(base62) {
-				n++
+		for _, n := range random {
+			// Skipping 62 and 63, not folding them in, avoids modulo bias.
+			if n &= 63; int(n) < len(base62) && len(b) > 0 {
+				b[0], b = base62[n], b[1:]
 			}
-		}
-		if n >= mintedLen {
-			return makeToken(secret[:mintedLen])
 		}
 	}
 }
@@ -88,21 +77,27 @@ func NewToken() Token {
 // canonical, padded base64url string, 256 bytes at most in all. Apart from the
 // cap that is Etherpad's rule. Anything else is [ErrInvalidToken].
 func ParseToken(s string) (Token, error) {
-	if len(s) <= maxTokenLen {
-		if t, ok := parseToken([]byte(s)); ok {
-			return t, nil
-		}
+	t := parseToken(s)
+	if t.IsZero() {
+		return Token{}, errNotAToken
 	}
-	return Token{}, fmt.Errorf("%w: %s", ErrInvalidToken, tokenForm)
+	return t, nil
 }
 
-func parseToken(b []byte) (Token, bool) {
-	if len(b) < 2 || len(b) > maxTokenLen || string(b[:2]) != "t." || !isBase64URL(b[2:]) {
-		return Token{}, false
+// parseToken is ParseToken, with the zero Token in place of an error.
+func parseToken(s string) (t Token) {
+	body, ok := strings.CutPrefix(s, "t.")
+	if !ok || len(s) > maxTokenLen || !isBase64URL(body) {
+		return Token{}
 	}
-	return makeToken(b), true
+	if n := copy(t.head[:], s); n < len(s) {
+		t.tail = unique.Make(s[n:]) // which copies it
+	}
+	toggleMask(&t.head)
+	return t
 }
 
+// isBase64Char is a table because a return visit spends much of its time here.
 var isBase64Char = func() (set [256]bool) {
 	for _, c := range []byte(base64URL) {
 		set[c] = true
@@ -112,7 +107,7 @@ var isBase64Char = func() (set [256]bool) {
 
 // isBase64URL reports whether b is non-empty, padded base64url whose unused
 // bits are zero. Even a strict encoding/base64 would let newlines through.
-func isBase64URL(b []byte) bool {
+func isBase64URL(b string) bool {
 	is := &isBase64Char
 	for len(b) > 4 && is[b[0]] && is[b[1]] && is[b[2]] && is[b[3]] {
 		b = b[4:]
@@ -138,9 +133,8 @@ func (t Token) appendSecret(b []byte) []byte {
 	if t.IsZero() {
 		return b
 	}
-	b = binary.LittleEndian.AppendUint64(b, t.head.a^mask.a)
-	b = binary.LittleEndian.AppendUint64(b, t.head.b^mask.b)
-	b = binary.LittleEndian.AppendUint64(b, t.head.c^mask.c)
+	toggleMask(&t.head)
+	b = append(b, t.head[:]...)
 	if t.tail != (unique.Handle[string]{}) {
 		return append(b, t.tail.Value()...)
 	}
@@ -158,7 +152,7 @@ func (t Token) Hash() string {
 }
 
 // IsZero reports whether t is the zero Token.
-func (t Token) IsZero() bool { return t.head == words{} }
+func (t Token) IsZero() bool { return t.head[0] == 0 }
 
 // String returns a fingerprint that is safe to log: "token:" and the first 16
 // digits of [Token.Hash], or "token:none". It differs for each token, so that

@@ -1,47 +1,82 @@
 package authortoken
 
 import (
+	"context"
 	"log/slog"
 	"net/http"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 )
 
-// alarms warn of settings that cost visitors their tokens without any error.
-type alarms struct{ noKey, wrongKey, outsideDomain throttle }
+// This file warns of settings that cost visitors their tokens without any error.
 
-// unopened warns if the request has a cookie that looks sealed and unexpired, but
-// does not open. Call it when that cookie is about to be replaced.
-func (a *alarms) unopened(log *slog.Logger, fs forms, cookies []string) {
-	for f, name := range fs.names() {
-		if !f.hasLiveSeal(cookies, name) {
+func (m *Manager) log() *slog.Logger {
+	if m == nil || m.logger == nil {
+		return slog.Default()
+	}
+	return m.logger
+}
+
+// warnIfUnopened warns if r has a cookie that looks sealed and unexpired, but does
+// not open. Call it when that cookie is about to be replaced.
+func (m *Manager) warnIfUnopened(r *http.Request) {
+	lines := r.Header["Cookie"]
+	// Every name ends in "token", so one scan spares a newcomer several.
+	if !slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, "token") }) {
+		return
+	}
+	for _, c := range m.cookies {
+		if !c.isUnopened(lines) {
 			continue
 		}
-		if t, _ := f.find(cookies, name); !t.IsZero() {
-			continue
-		}
-		if len(f.keys) == 0 && a.noKey.allow() {
-			log.Warn("authortoken: replacing a sealed cookie, as Config.Keys is empty; set it or Config.AlsoAccept, "+
-				"and do not call the package functions beside a Manager", "cookie", name)
-		}
-		if len(f.keys) > 0 && a.wrongKey.allow() {
-			log.Warn("authortoken: replacing a sealed cookie that no key opens; add its key to Config.Keys", "cookie", name)
+		if len(c.keys) == 0 {
+			m.noKeyLog.warn(m.log(), "authortoken: replacing a sealed cookie, as Config.Keys is empty; set it or Config.AlsoAccept, "+
+				"and do not call the package functions beside a Manager", slog.String("cookie", c.name))
+		} else {
+			m.wrongKeyLog.warn(m.log(), "authortoken: replacing a sealed cookie that no key opens; add its key to Config.Keys",
+				slog.String("cookie", c.name))
 		}
 	}
 }
 
-// unstored warns if the browser will refuse f's cookie for its Domain.
-func (a *alarms) unstored(log *slog.Logger, f *form, s *site, r *http.Request) {
-	if f.domain != "" && !s.isWithin(f.domain, r) && a.outsideDomain.allow() {
-		log.Warn("authortoken: the request's host is outside Config.Domain, so the browser will refuse the cookie; "+
-			"correct it, or have the proxy pass the Host header on", "domain", f.domain, "host", s.hostName(r))
+// isUnopened reports whether one of c's values looks sealed and unexpired,
+// while none holds a token.
+func (c *cookie) isUnopened(lines []string) bool {
+	seen := 0
+	for value := range cookieValues(lines, c.name) {
+		if seen++; seen <= maxSealedTries && len(value) <= maxValueLen && looksSealed(unescape(value), c.maxAge) {
+			t, _ := c.find(lines)
+			return t.IsZero()
+		}
 	}
+	return false
 }
 
-// A throttle lets one event through in a minute.
+// warnIfOutsideDomain warns if the browser will refuse the cookie for its Domain.
+func (m *Manager) warnIfOutsideDomain(r *http.Request) {
+	if m.own.domain == "" {
+		return
+	}
+	for _, host := range m.hosts(r) {
+		if name, _ := splitHost(host); strings.HasSuffix("."+name, "."+strings.ToLower(m.own.domain)) {
+			return
+		}
+	}
+	m.badDomainLog.warn(m.log(), "authortoken: the request's host is outside Config.Domain, so the browser will refuse the cookie; "+
+		"correct it, or have the proxy pass the Host header on", slog.String("domain", m.own.domain), slog.String("host", m.hostForLog(r)))
+}
+
+// A throttle lets one warning through in a minute.
 type throttle struct{ last atomic.Pointer[time.Time] }
 
-func (t *throttle) allow() bool {
+func (t *throttle) warn(log *slog.Logger, message string, attrs ...slog.Attr) {
 	last, now := t.last.Load(), time.Now()
-	return (last == nil || now.Sub(*last) >= time.Minute) && t.last.CompareAndSwap(last, &now)
+	if last != nil && now.Sub(*last) < time.Minute {
+		return
+	}
+	if t.last.CompareAndSwap(last, &now) { // of racing calls, one wins
+		log.LogAttrs(context.Background(), slog.LevelWarn, message, attrs...)
+	}
 }

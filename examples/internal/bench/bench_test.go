@@ -90,6 +90,7 @@ func BenchmarkResolve(b *testing.B) {
 		got, _ := authortoken.Resolve(v.r, "", new(authortoken.ConnState))
 		return got == v.token
 	})
+	run(b, "hand-written", all, func(_ http.ResponseWriter, v *visitor) bool { return handResolve(v.r) == v.secret })
 }
 
 func BenchmarkSealed(b *testing.B) {

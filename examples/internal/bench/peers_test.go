@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/gorilla/securecookie"
@@ -67,6 +68,20 @@ func handMiddleware(next http.Handler) http.Handler {
 		handPrivate(w)
 		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), handKey{}, handEnsure(w, r))))
 	})
+}
+
+// handResolve checks a handshake's Origin and reads the cookie. It knows nothing of
+// proxies, and remembers nothing of the socket.
+func handResolve(r *http.Request) string {
+	if origin := r.Header.Get("Origin"); origin != "" {
+		if u, err := url.Parse(origin); err != nil || !strings.EqualFold(u.Host, r.Host) {
+			return ""
+		}
+	}
+	if c, err := r.Cookie("token"); err == nil && handValid(c.Value) {
+		return c.Value
+	}
+	return ""
 }
 
 // bareOpen is securecookie at its fastest: encrypted, with NopEncoder.

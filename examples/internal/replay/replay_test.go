@@ -23,7 +23,7 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/browser"
 )
 
-// A walk is what walks_test.go writes. Letters name the authors, and "" is none.
+// A walk is what model_walks_test.go writes. Letters name the authors, and "" is none.
 type walk struct {
 	Browser model
 	Setting struct{ Sealed, Renew bool }

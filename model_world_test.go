@@ -7,8 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/stretchr/testify/require"
-
 	"github.com/authortoken/authortoken"
 )
 
@@ -39,7 +37,8 @@ const (
 	verbClear   verb = "Clear"
 	verbResolve verb = "Resolve"
 
-	newcomer = "Z" // the author that Ensure mints, or that Set is given
+	letters  = "ABCDEF" // one for each cookie that a jar can hold: two names in three partitions
+	newcomer = "Z"      // the author that Ensure mints, or that Set is given
 )
 
 type question struct {
@@ -63,7 +62,7 @@ func newWorld(t *testing.T, b browser, s setting) *world {
 		browser: b, setting: s, t: t, m: manager(t, c), tokens: map[string]authortoken.Token{}, answers: map[question]answer{},
 		sockets: [3]*trip{padSite: b.socket(padSite), otherSite: b.socket(otherSite)},
 	}
-	for _, letter := range strings.Split("ABCDEF"+newcomer, "") {
+	for _, letter := range strings.Split(letters+newcomer, "") {
 		w.tokens[letter] = authortoken.NewToken()
 	}
 	return w
@@ -81,12 +80,14 @@ func (w *world) letter(tok authortoken.Token) string {
 	return newcomer
 }
 
-// value returns a real value of c, from a Set that writes every name.
+// value returns a real value of c. It does not ask the Manager, whose rule is on
+// trial.
 func (w *world) value(c cookie) string {
-	rec := httptest.NewRecorder()
-	require.NoError(w.t, w.m.Set(rec, get(sameOrigin, fetch), w.tokens[c.Value]))
-	lines := setCookies(rec.Header())
-	return lines[slices.IndexFunc(lines, func(l cookie) bool { return l.Name == c.Name && l.Value != "" })].Value
+	secret := w.tokens[c.Value].Secret()
+	if w.Sealed {
+		return sealed(w.t, key1, c.Name, secret)
+	}
+	return secret
 }
 
 // ask has the Manager answer the request that t makes with j.
@@ -138,7 +139,7 @@ func (j jar) canonical() jar {
 		if !strings.Contains(seen, c.Value) {
 			seen += c.Value
 		}
-		j[i].Value = "ABCDEF"[strings.Index(seen, c.Value):][:1]
+		j[i].Value = letters[strings.Index(seen, c.Value):][:1]
 	}
 	return j
 }

@@ -1,16 +1,11 @@
 package authortoken_test
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"net/http/httptest"
 	"slices"
-	"strings"
 	"testing"
-	"testing/synctest"
-	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
@@ -24,11 +19,6 @@ var cookieForms = map[string]authortoken.Config{
 	"host prefix": {Prefix: "__Host-", Keys: [][]byte{key1}},
 	"path":        {Prefix: "p_", Path: "/pads"},
 	"domain":      {Prefix: "d_", Domain: "pad.example", Keys: [][]byte{key2}},
-}
-
-func also(c, other authortoken.Config) authortoken.Config {
-	c.AlsoAccept = []authortoken.Config{other}
-	return c
 }
 
 // A client is a model browser with real cookie values, and the authors that it
@@ -127,57 +117,4 @@ func TestEveryChangeOfFormKeepsEveryAuthor(t *testing.T) {
 			})
 		}
 	}
-}
-
-func TestOtherFormIsRewrittenAndLeftForARollback(t *testing.T) {
-	m := manager(t, also(authortoken.Config{Prefix: "__Host-"}, authortoken.Config{Prefix: "ep_", Path: "/p", Domain: "pad.example"}))
-	tok, h := ensure(t, m, get("Cookie: ep_token="+secretA))
-	assert.Equal(t, secretA, tok.Secret())
-	assert.Equal(t, []string{"__Host-token=" + secretA + live + secureLax}, h["Set-Cookie"])
-
-	w := httptest.NewRecorder()
-	m.Clear(w, get())
-	assert.Contains(t, w.Header()["Set-Cookie"], "ep_token=; Path=/p; Domain=pad.example; Max-Age=0; HttpOnly"+secureLax)
-
-	// Behind a proxy that hides the scheme, such a name still needs Secure.
-	manager(t, also(authortoken.Config{}, authortoken.Config{Prefix: "__Host-"})).Clear(w, request("POST", httpURL))
-	assert.Subset(t, w.Header()["Set-Cookie"], []string{"__Host-token=" + dead + secureLax, "__Host-embed.token=" + dead + partitioned})
-}
-
-func TestOtherFormHasItsOwnMaxAge(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		long := authortoken.Config{Keys: [][]byte{key1}, MaxAge: 100 * day}
-		m := manager(t, also(authortoken.Config{Keys: [][]byte{key1}, MaxAge: day}, long))
-		cookie := "token=" + issued(t, manager(t, long), token(t, secretA))
-		time.Sleep(99 * day)
-		tok, h := ensure(t, m, get("Cookie: "+cookie))
-		assert.Equal(t, secretA, tok.Secret())
-		assert.Contains(t, h.Get("Set-Cookie"), "Max-Age=86400")
-		time.Sleep(2 * day)
-		assertAbsent(t, m, cookie)
-	})
-}
-
-func TestOnlyAPlainFormAdmitsTheMessageToken(t *testing.T) {
-	sealed := cookieForms["sealed"]
-	for admits, other := range map[bool]authortoken.Config{true: {}, false: {Keys: [][]byte{key2}, AcceptPlain: true}} {
-		m, _ := logged(t, also(sealed, other))
-		_, err := m.Resolve(get(), secretA, nil)
-		assert.Equal(t, admits, err == nil)
-	}
-}
-
-func TestForgedValuesCostBoundedWorkInEveryForm(t *testing.T) {
-	c := authortoken.Config{Prefix: "a_", Keys: [][]byte{key1}, AlsoAccept: []authortoken.Config{{Prefix: "a_"}, {Prefix: "b_", Keys: [][]byte{key1}}}}
-	m, _ := logged(t, c)
-	forged := fmt.Sprintf("a_token=%[1]s; a_embed.token=%[1]s; b_token=%[1]s; b_embed.token=%[1]s; ", issued(t, sealing(t, key2), token(t, secretB)))
-	tok, _ := ensure(t, m, get("Cookie: "+strings.Repeat(forged, 100)+"a_token="+secretA))
-	assert.Equal(t, secretA, tok.Secret(), "the bound does not hide a plain cookie")
-
-	cost := func(n int) float64 {
-		r := get("Cookie: " + strings.Repeat(forged, n))
-		return allocs(t, func() { _, _ = m.Ensure(httptest.NewRecorder(), r) })
-	}
-	assert.Less(t, cost(7), cost(8))
-	assert.InDelta(t, cost(8), cost(2000), 0)
 }

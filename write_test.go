@@ -2,9 +2,8 @@ package authortoken_test
 
 import (
 	"net/http"
-	"net/http/cookiejar"
 	"net/http/httptest"
-	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -15,23 +14,48 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-const day = 24 * time.Hour
-
-// newVisitor returns a function that loads a page from m with a cookie jar,
-// which expires cookies by the test's clock, and returns the author's Hash.
-func newVisitor(t *testing.T) func(m *authortoken.Manager) string {
-	t.Helper()
-	jar, err := cookiejar.New(nil)
-	require.NoError(t, err)
-	return func(m *authortoken.Manager) string {
-		w, r := httptest.NewRecorder(), get()
-		for _, c := range jar.Cookies(r.URL) {
-			r.AddCookie(c)
+func TestResponsesAreKeptOutOfCaches(t *testing.T) {
+	m := manager(t, authortoken.Config{})
+	responders := map[string]func(http.ResponseWriter){
+		"mint":            func(w http.ResponseWriter) { _, _ = m.Ensure(w, get()) },
+		"Set":             func(w http.ResponseWriter) { _ = m.Set(w, get(), authortoken.NewToken()) },
+		"Clear":           func(w http.ResponseWriter) { m.Clear(w, get()) },
+		"first visit":     func(w http.ResponseWriter) { m.Middleware(echoHash).ServeHTTP(w, get()) },
+		"return visit":    func(w http.ResponseWriter) { m.Middleware(m.Middleware(echoHash)).ServeHTTP(w, get(cookieA)) },
+		"foreign request": func(w http.ResponseWriter) { m.Middleware(echoHash).ServeHTTP(w, get("Accept: image/png")) },
+	}
+	for _, c := range []struct{ key, before, after string }{
+		{"Cache-Control", "", private},
+		{"Cache-Control", "public, max-age=60, s-maxage=600", private},
+		{"Cache-Control", `private="X-Other", no-cache="X-Other"`, private},
+		{"Cache-Control", "public\nNo-Store", private + ", no-store"},
+		{"Cache-Control", "public, no-cache, no-transform", private + ", no-transform"},
+		{"Cache-Control", "max-age=0, must-revalidate", private + ", max-age=0, must-revalidate"},
+		{"Vary", "", "Cookie"},
+		{"Vary", "Origin\nAccept-Encoding", "Origin, Accept-Encoding, Cookie"},
+		{"Vary", "cookie\nOrigin", "cookie, Origin"},
+	} {
+		for name, respond := range responders {
+			w := httptest.NewRecorder()
+			if c.before != "" {
+				w.Header()[c.key] = strings.Split(c.before, "\n")
+			}
+			respond(w)
+			assert.Equal(t, []string{c.after}, w.Header()[c.key], name)
 		}
-		m.Middleware(echoHash).ServeHTTP(w, r)
-		jar.SetCookies(r.URL, w.Result().Cookies())
-		require.Len(t, w.Body.String(), 64)
-		return w.Body.String()
+	}
+}
+
+// The three headers of a first visit share one array.
+func TestAddingToOneHeaderSparesTheOthers(t *testing.T) {
+	_, h := ensure(t, manager(t, authortoken.Config{}), get())
+	keys := []string{"Cache-Control", "Vary", "Set-Cookie"}
+	before := h.Clone()
+	for _, key := range keys {
+		h.Add(key, "x")
+	}
+	for _, key := range keys {
+		assert.Equal(t, append(before[key], "x"), h[key])
 	}
 }
 
@@ -76,6 +100,17 @@ func TestRenewWritesOnlyWhatIsSafe(t *testing.T) {
 	}
 }
 
+func TestEmbedCookieBecomesTheOwnAtTheTop(t *testing.T) {
+	m := manager(t, authortoken.Config{})
+	tok, h := ensure(t, m, get(embedA, document))
+	assert.Equal(t, secretA, tok.Secret())
+	assert.Equal(t, "own", written(t, h, tok, secureLax))
+	for _, dest := range []string{iframe, fetch} {
+		_, h = ensure(t, m, get(embedA, sameOrigin, dest))
+		assert.Empty(t, h)
+	}
+}
+
 func TestSetAndClearReachEveryCopy(t *testing.T) {
 	const (
 		own, embed           = "token=" + secretB + live + secureLax, "embed.token=" + secretB + live + partitioned
@@ -107,66 +142,14 @@ func TestSetAndClearReachEveryCopy(t *testing.T) {
 	assert.Equal(t, []string{noEmbed, "ep_" + noEmbed}, w.Header()["Set-Cookie"])
 }
 
-func TestSetAndClearRefuse(t *testing.T) {
-	m, log := logged(t, authortoken.Config{})
-	w := httptest.NewRecorder()
-	require.ErrorIs(t, m.Set(w, get(cookieA), authortoken.Token{}), authortoken.ErrInvalidToken)
-	for i, r := range []*http.Request{
-		request("POST", httpsURL, crossSite, document),
-		request("POST", httpURL, "Origin: http://other.example"),
-		get(crossSite, "Sec-Fetch-Dest: image"),
-	} {
-		require.ErrorIs(t, m.Set(w, r, token(t, secretB)), authortoken.ErrCrossOrigin)
-		m.Clear(w, r)
-		assert.Equal(t, i+1, warnings(log))
-	}
-	assert.Empty(t, w.Header())
-}
-
-// Whatever Middleware and the handler did before, the last call decides.
-func TestOneOutcomeBehindMiddleware(t *testing.T) {
-	for _, config := range []authortoken.Config{{}, {Renew: true}, {Keys: [][]byte{key1}, AcceptPlain: true}} {
-		for _, r := range []*http.Request{get(), get(cookieA), get(cookieA, iframe), get(embedA, iframe)} {
-			for _, calls := range []string{"S", "C", "SC", "CS", "SE", "CE", "SCE"} {
-				m, w := manager(t, config), httptest.NewRecorder()
-				var want []authortoken.Token
-				m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-					w.Header().Set("Cache-Control", "public, max-age=60")
-					w.Header().Add("Set-Cookie", "other=; Max-Age=0")
-					for _, call := range calls {
-						switch call {
-						case 'S':
-							want = []authortoken.Token{authortoken.NewToken()}
-							assert.NoError(t, m.Set(w, r, want[0]))
-						case 'C':
-							want = nil
-							m.Clear(w, r)
-						case 'E':
-							tok, err := m.Ensure(w, r)
-							assert.NoError(t, err)
-							assert.NotEqual(t, secretA, tok.Secret())
-							if want == nil {
-								want = append(want, tok)
-							}
-							assert.Equal(t, want[0], tok)
-						}
-					}
-				})).ServeHTTP(w, r)
-
-				var got []authortoken.Token
-				for _, c := range w.Result().Cookies() {
-					if c.MaxAge < 0 {
-						assert.Empty(t, got, "a deletion follows the cookie")
-						continue
-					}
-					tok, err := m.FromRequest(get("Cookie: " + c.Name + "=" + c.Value))
-					require.NoError(t, err)
-					got = append(got, tok)
-				}
-				assert.Equal(t, want, slices.Compact(got), calls)
-				assert.Contains(t, w.Header()["Set-Cookie"], "other=; Max-Age=0")
-				assert.Equal(t, private, w.Header().Get("Cache-Control"))
-			}
-		}
+func TestTidyingAnotherScopeIsNoClear(t *testing.T) {
+	for _, line := range []string{"token=; Path=/p; Max-Age=0", "token=; Path=/; Domain=pad.example; Max-Age=0"} {
+		w := httptest.NewRecorder()
+		w.Header().Add("Set-Cookie", line)
+		tok, err := authortoken.Ensure(w, get(cookieA))
+		require.NoError(t, err)
+		assert.Equal(t, secretA, tok.Secret())
+		require.NoError(t, authortoken.Set(w, get(cookieA), tok))
+		assert.Contains(t, w.Header()["Set-Cookie"], line)
 	}
 }

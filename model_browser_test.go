@@ -7,9 +7,16 @@ import (
 	"strings"
 )
 
-// This file models a browser: the requests that it makes of an HTTPS pad, and its
-// cookie jar. The quirks were recorded in Chromium 156, Firefox 153 and WebKitGTK
-// 2.50, and examples/internal/replay checks the model against them.
+// The model_*_test.go files judge the library against a model of a browser.
+//
+//	browser  the requests that a browser makes of an HTTPS pad, and its cookie jar
+//	world    one such browser joined to a real Manager, with letters for authors
+//	search   every jar that a world can reach, the promises, and their exceptions
+//	walks    seeded paths through a world, which examples/internal/replay repeats
+//	         in real browsers to check the model itself
+//	rollout  the same browser among replicas whose Config is changing
+//
+// The habits below were recorded in Chromium 156, Firefox 153 and WebKitGTK 2.50.
 
 const padOrigin, otherOrigin = "https://pad.example", "https://other.example"
 

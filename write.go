@@ -1,0 +1,178 @@
+package authortoken
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// This file is the last two steps: it plans a visit's writes, and sends them.
+
+// A write makes a cookie hold a token. The zero Token deletes it.
+type write struct {
+	cookie *cookie
+	token  Token
+}
+
+// planStore puts t in each cookie that the visit may write.
+func (m *Manager) planStore(v visit, t Token) []write {
+	writes := make([]write, 0, 2)
+	if v.mayWriteOwn() {
+		writes = append(writes, write{m.own, t})
+	}
+	if v.mayWriteEmbed() {
+		writes = append(writes, write{m.embed, t})
+	}
+	return writes
+}
+
+// planRefresh writes again the token that the visit carried, without changing who
+// the visitor is anywhere. At the top, an embed cookie's token becomes the own.
+func (m *Manager) planRefresh(v visit) (writes []write) {
+	// Browsers send the older of two namesakes first, and a new value can make the
+	// own cookie younger than a leftover. So at the top the leftover goes. A frame
+	// may depend on it, so there both stay as they are.
+	own := write{m.own, v.token}
+	switch {
+	case !v.mayWriteOwn():
+	case !v.hasLeftover || !v.https: // a partitioned cookie needs HTTPS
+		writes = append(writes, own)
+	case v.place == top:
+		writes = append(writes, write{cookie: m.own.leftover()}, own)
+	}
+
+	// A browser that ignores Partitioned has one embed cookie for all sites, so
+	// another token in it is some embed's author.
+	if v.mayWriteEmbed() && v.outdated && !v.embedDiffers {
+		writes = append(writes, write{m.embed, v.token})
+	}
+	return writes
+}
+
+// planReplace makes the browser hold t, or nothing if t is zero, in place of every
+// cookie within the visit's reach.
+func (m *Manager) planReplace(v visit, t Token) []write {
+	stores := m.planStore(v, t)
+	var deletions []write
+	remove := func(c *cookie) {
+		if !slices.Contains(stores, write{c, t}) {
+			deletions = append(deletions, write{cookie: c})
+		}
+	}
+	for _, c := range m.cookies {
+		if c.isEmbed {
+			if v.https || c.needsSecure {
+				remove(c) // even at the top, or its token would come back
+			}
+			continue
+		}
+		// A browser that ignores Partitioned takes this line for the own cookie's.
+		if v.https && v.seesOwn() {
+			remove(c.leftover())
+		}
+		if v.mayWriteOwn() {
+			remove(c)
+		}
+	}
+	// Deletions go first, or in such a browser one would undo the new cookie.
+	return append(deletions, stores...)
+}
+
+// send makes the response's Set-Cookie lines the kept ones and then the writes,
+// and keeps the response out of caches. With no writes it does nothing.
+func (v visit) send(h http.Header, kept []string, writes []write) error {
+	if len(writes) == 0 {
+		return nil
+	}
+	lines := append(make([]string, 0, len(kept)+len(writes)), kept...)
+	for _, w := range writes {
+		line, err := w.line(v.https)
+		if err != nil {
+			return err
+		}
+		lines = append(lines, line)
+	}
+	h["Set-Cookie"] = lines
+	keepPrivate(h)
+	return nil
+}
+
+// line returns w as a Set-Cookie line.
+func (w write) line(https bool) (string, error) {
+	c := w.cookie
+	// The own cookie is never SameSite=None, not even to delete it: that is what
+	// makes a browser refuse the line in another site's frame.
+	flags := "; SameSite=Lax"
+	if c.isEmbed {
+		flags = "; Secure; SameSite=None; Partitioned"
+	} else if https || c.needsSecure {
+		flags = "; Secure; SameSite=Lax"
+	}
+
+	if w.token.IsZero() {
+		return c.name + "=" + c.deleteAttributes + flags, nil
+	}
+	if c.writesSealed {
+		value, err := c.keys.seal(c.name, w.token)
+		return c.name + "=" + value + c.storeAttributes + flags, err
+	}
+	return c.name + "=" + w.token.Secret() + c.storeAttributes + flags, nil
+}
+
+// keepPrivate keeps a response out of shared caches, which would hand one
+// visitor's token to the next, or a page that sets no cookie to a newcomer. Vary
+// alone is not enough, since some CDNs ignore it. no-cache makes the browser ask
+// again too, as a page from its own cache sets no cookie; no-store would cost the
+// back-forward cache.
+func keepPrivate(h http.Header) {
+	control, vary := "private, no-cache", "Cookie"
+	old := h["Cache-Control"]
+	for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
+		if hasItem(old, stricter) {
+			control += ", " + stricter
+		}
+	}
+	if old := h["Vary"]; len(old) > 0 {
+		vary = strings.Join(old, ", ") // nginx reads only the last of several lines
+		if !hasItem(old, "Cookie") {
+			vary += ", Cookie"
+		}
+	}
+	both := []string{control, vary} // one allocation
+	h["Cache-Control"], h["Vary"] = both[0:1:1], both[1:2:2]
+}
+
+// pending returns what the response already does to the cookies: it sets t, or
+// clears them, or neither. Deletions come first, so the last line tells.
+func (m *Manager) pending(h http.Header) (t Token, cleared bool) {
+	for _, line := range slices.Backward(h["Set-Cookie"]) {
+		for _, c := range []*cookie{m.own, m.embed} {
+			if c.isSetBy(line) {
+				pair, _, _ := strings.Cut(line, ";")
+				_, value, _ := strings.Cut(pair, "=")
+				t, _ = c.find([]string{pair})
+				return t, value == ""
+			}
+		}
+	}
+	return Token{}, false
+}
+
+// otherCookieLines returns the response's Set-Cookie lines for cookies that are
+// not ours. They are all that Set and Clear keep.
+func (m *Manager) otherCookieLines(h http.Header) []string {
+	return slices.DeleteFunc(slices.Clone(h["Set-Cookie"]), func(line string) bool {
+		return slices.ContainsFunc(m.cookies, func(c *cookie) bool { return c.isSetBy(line) })
+	})
+}
+
+// isSetBy reports whether a Set-Cookie line is for c, and not for a namesake in
+// another scope.
+func (c *cookie) isSetBy(line string) bool {
+	if !strings.HasPrefix(line, c.name+"=") {
+		return false
+	}
+	set, err := http.ParseSetCookie(line)
+	return err == nil && c.hasScope(cmp.Or(set.Path, c.path), strings.TrimPrefix(set.Domain, "."))
+}
