@@ -70,12 +70,13 @@ type Config struct {
 	// "Pages on other origins" in doc/deployment.md.
 	TrustedOrigins []string
 
-	// DisableLegacy makes Resolve refuse the token field of the message.
+	// DisableLegacy makes Resolve refuse a token that an old client sends in a
+	// message. A guest's pass still counts.
 	DisableLegacy bool
 
 	// Guests lets a visitor write where the browser keeps no cookie: Resolve
-	// gives their socket a token that lasts only as long as the socket. By
-	// default it returns ErrNoToken. See [ConnState.IsGuest].
+	// gives their socket a token, and their page a pass that brings it back. By
+	// default it returns ErrNoToken. See [ConnState.GuestPass].
 	Guests bool
 
 	// Renew sends the cookie again on each page load. That makes MaxAge slide,
@@ -100,8 +101,8 @@ type Config struct {
 	// also B", then "B, also A", and after MaxAge "B"; see doc/configuration.md.
 	AlsoAccept []Config
 
-	// Logger receives warnings. The default is slog.Default(), looked up when
-	// used.
+	// Logger receives warnings, and at debug level why a socket became a guest.
+	// The default is slog.Default(), looked up when used.
 	Logger *slog.Logger
 }
 

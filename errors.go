@@ -7,7 +7,7 @@ import (
 )
 
 // Test for these with [errors.Is]. The errors returned add the cause and the
-// fix, and never hold a token.
+// fix, and never hold a token or a pass.
 var (
 	// ErrNoToken means that the request offers no token that counts.
 	ErrNoToken = errors.New("authortoken: no token")
@@ -35,6 +35,7 @@ var (
 
 	errOtherAuthor  = fmt.Errorf("%w: this socket already belongs to another author; open a new one", ErrTokenChanged)
 	errBadMessage   = fmt.Errorf("%w in the message: %s; stop sending the field", ErrInvalidToken, tokenSyntax)
+	errBadPass      = fmt.Errorf(`%w in the message: a pass is "g." and 20 of 0-9A-Za-z, and needs Config.Guests; send only what GuestPass returned`, ErrInvalidToken)
 	errLegacyOff    = fmt.Errorf("%w: Config.DisableLegacy refuses the message's token; allow cookies and reload the page", ErrNoToken)
 	errLegacySealed = fmt.Errorf("%w: Config.Keys without AcceptPlain refuses the message's token; allow cookies and reload the page", ErrNoToken)
 )

@@ -32,6 +32,7 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 		{resolve("", "Origin: https://pad.example"), authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
 		{resolve("", "Cookie: embed.token=junk"), authortoken.ErrInvalidToken, `"embed.token" cookie`, "reload"},
 		{resolve("junk"), authortoken.ErrInvalidToken, "in the message", "stop sending"},
+		{resolve(passA), authortoken.ErrInvalidToken, "needs Config.Guests", "GuestPass"},
 		{resolve(secretA), authortoken.ErrNoToken, "DisableLegacy", "allow cookies"},
 	} {
 		require.ErrorIs(t, c.err, c.kind)

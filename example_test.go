@@ -49,6 +49,21 @@ func ExampleResolve() {
 	// token:none true
 }
 
+func ExampleConnState_GuestPass() {
+	tokens, err := authortoken.New(authortoken.Config{Guests: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	handshake := httptest.NewRequest(http.MethodGet, "/socket", nil) // it has no cookie
+
+	var first, second authortoken.ConnState
+	before, _ := tokens.Resolve(handshake, "", &first)
+	pass := first.GuestPass() // the page keeps this, and sends it when it reconnects
+	after, _ := tokens.Resolve(handshake, pass, &second)
+	fmt.Println(second.IsGuest(), before == after)
+	// Output: true true
+}
+
 func ExampleNew() {
 	tokens, err := authortoken.New(authortoken.Config{Prefix: "__Host-", MaxAge: 24 * time.Hour, Renew: true})
 	if err != nil {

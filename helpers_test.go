@@ -27,6 +27,8 @@ import (
 const (
 	secretA = "t.abcdefghij1234567890"
 	secretB = "t.ABCDEFGHIJ0987654321"
+	passA   = "g.abcdefghij1234567890"
+	passB   = "g.ABCDEFGHIJ0987654321"
 
 	httpURL  = "http://pad.example/p/x"
 	httpsURL = "https://pad.example/p/x"

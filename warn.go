@@ -10,13 +10,26 @@ import (
 	"time"
 )
 
-// This file warns of settings that cost visitors their tokens without any error.
+// This file warns of what returns no error: old clients, and settings that cost
+// visitors their tokens.
 
 func (m *Manager) log() *slog.Logger {
 	if m == nil || m.logger == nil {
 		return slog.Default()
 	}
 	return m.logger
+}
+
+// warnOfLegacy warns once for each socket, or once in all for calls without one.
+func (m *Manager) warnOfLegacy(t Token, conn *ConnState) {
+	warned := &m.warnedOfLegacy
+	if conn != nil {
+		warned = &conn.warnedOfLegacy
+	}
+	if !warned.Swap(true) {
+		m.log().Warn("authortoken: a client sent its token in a message, not in the cookie; update the client",
+			"cookie", m.own.name, "fingerprint", t.String())
+	}
 }
 
 // warnIfUnopened warns if r has a cookie that looks sealed and unexpired, but does
