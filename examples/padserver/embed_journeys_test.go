@@ -1,11 +1,9 @@
 package main
 
 import (
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/browser"
@@ -48,7 +46,7 @@ func embedByFetch(t *testing.T, j journey) {
 func embedThroughWorker(t *testing.T, j journey) {
 	start := j.framed(browser.Page(j.pad, browser.Link, j.own()))
 	j.tab.Open(start).InstallWorker("/").Follow("a")
-	if j.engine == browser.Firefox && j.policy == browser.Allowed { // "A worker that leaves its partition" in doc/security.md
+	if j.engine == browser.Firefox && j.policy == browser.Allowed { // "A worker that leaves its partition" in doc/design.md
 		assert.Regexp(t, "^guest ", verdict(j.tab))
 		return
 	}
@@ -57,21 +55,7 @@ func embedThroughWorker(t *testing.T, j journey) {
 }
 
 func embedOnPlainHTTP(t *testing.T, j journey) {
-	s := newSites(t, "http", authortoken.Config{})
-	checkGuest(t, j.tab, s.embed(), true)
-}
-
-// checkGuest checks the pad at url for a visitor whose browser keeps no cookie there.
-func checkGuest(t *testing.T, tab browser.Tab, url string, embedded bool) {
-	t.Helper()
-	first := verdict(tab.Open(url))
-	require.Regexp(t, `^guest a\.`, first)
-	write(tab, "hello")
-	assert.Equal(t, strings.TrimPrefix(first, "guest "), tab.Eval(`document.querySelector('li').dataset.author`))
-	assert.Contains(t, tab.Eval("document.body.innerText"), "After a reload you will be someone new")
-	assert.Equal(t, map[bool]string{false: "guest", true: "guest own-tab"}[embedded], shown(tab))
-	assert.NotEmpty(t, tab.Eval(`(({href, target}) => href === location.href && target === '_blank')(document.getElementById('own-tab'))`))
-	assert.NotEqual(t, first, verdict(tab.Reload()))
+	checkGuest(t, j.tab, newSites(t, "http", authortoken.Config{}), true)
 }
 
 func sandboxedEmbed(t *testing.T, j journey) {

@@ -50,6 +50,18 @@ var everywhere = journeys{
 	"continue on another device":       anotherDevice,
 }
 
+// The third-party cookie policy has no part in these, so one policy is enough.
+var underOnePolicy = journeys{
+	"behind proxies":                   behindProxies,
+	"socket drops and server restarts": socketDrops,
+	"writing offline":                  writingOffline,
+	"back from the timeslider":         backFromTimeslider,
+	"cookie deleted while open":        cookieDeletedWhileOpen,
+	"forget me with a second tab":      forgetWithSecondTab,
+	"one colour and name everywhere":   oneLookEverywhere,
+	"QR code and copy button":          scanOrCopyTheLink,
+}
+
 var whereEmbedsKeepCookies = journeys{
 	"own visit, embed, own visit":       embedBetweenVisits,
 	"click through in an embed":         clickThroughEmbed,
@@ -71,10 +83,10 @@ func TestJourneys(t *testing.T) {
 				if j.embedsKeepCookies() {
 					maps.Copy(all, whereEmbedsKeepCookies)
 				} else {
-					all["guest in an embed"] = func(t *testing.T, j journey) { checkGuest(t, j.tab, j.embed(), true) }
+					all["guest in an embed"] = func(t *testing.T, j journey) { checkGuest(t, j.tab, j.sites, true) }
 				}
-				if policy == browser.Blocked { // one policy is enough
-					all["behind proxies"] = behindProxies
+				if policy == browser.Blocked {
+					maps.Copy(all, underOnePolicy)
 				}
 				for _, name := range slices.Sorted(maps.Keys(all)) {
 					t.Run(name, func(t *testing.T) {
@@ -86,7 +98,7 @@ func TestJourneys(t *testing.T) {
 		}
 		t.Run(string(engine)+"/"+string(browser.Off), func(t *testing.T) {
 			t.Parallel()
-			checkGuest(t, browser.Launch(t, engine, browser.Off).Tab(t), newSites(t, "https", authortoken.Config{}).own(), false)
+			checkGuest(t, browser.Launch(t, engine, browser.Off).Tab(t), newSites(t, "https", authortoken.Config{}), false)
 		})
 	}
 }
@@ -141,26 +153,35 @@ func ownFrame(t *testing.T, j journey) {
 
 func liveLines(t *testing.T, j journey) {
 	const markup = `<img src=x onerror=alert(1)> & <b>so on</b>`
-	const lines = `[...document.querySelectorAll('li:not([hidden])')].map((li) => li.dataset.author + ' ' + li.textContent).join('|')`
 	a, b := author(t, j.tab.Open(j.own())), author(t, j.second.Open(j.own()))
 	write(j.tab, markup)
 	write(j.second, "hello")
 	j.tab.Await(`document.querySelectorAll('li').length === 2`)
-	assert.Equal(t, a+" "+markup+"|"+b+" hello", j.tab.Eval(lines))
+	assert.Equal(t, a+" "+markup+"|"+b+" hello", lines(j.tab))
 
 	author(t, j.tab.Open(j.own()+"/timeslider"))
-	assert.Equal(t, j.second.Eval(lines), j.tab.Eval(lines))
+	assert.Equal(t, lines(j.second), lines(j.tab))
 	j.tab.Eval(`slider.value = 1, slider.dispatchEvent(new Event('input'))`)
-	assert.Equal(t, a+" "+markup, j.tab.Eval(lines))
+	assert.Equal(t, a+" "+markup, lines(j.tab))
+}
+
+// lines lists the visible lines, each after its author's ID.
+func lines(tab browser.Tab) string {
+	return tab.Eval(`[...document.querySelectorAll('li:not([hidden])')].map((li) => li.dataset.author + ' ' + li.textContent).join('|')`)
+}
+
+// add types a line and presses Add.
+func add(tab browser.Tab, text string) {
+	tab.Eval(fmt.Sprintf(`text.value = %q, text.form.requestSubmit()`, text))
 }
 
 // write adds a line and waits for it to come back.
 func write(tab browser.Tab, text string) {
-	tab.Eval(fmt.Sprintf(`text.value = %q, text.form.requestSubmit()`, text))
+	add(tab, text)
 	tab.Await(fmt.Sprintf(`document.querySelector('li:last-child').textContent === %q`, text))
 }
 
 // shown lists which of the pad's optional parts are visible.
 func shown(tab browser.Tab) string {
-	return tab.Eval(`['problem', 'guest', 'own-tab', 'identity'].filter((id) => document.getElementById(id).checkVisibility()).join(' ')`)
+	return tab.Eval(`['problem', 'offline', 'guest', 'own-tab', 'identity'].filter((id) => document.getElementById(id).checkVisibility()).join(' ')`)
 }

@@ -1,10 +1,14 @@
 package main
 
 import (
+	"encoding/base64"
 	"fmt"
+	"image/png"
 	"net/url"
+	"strings"
 	"testing"
 
+	goqr "github.com/piglig/go-qr"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -107,11 +111,37 @@ func setAndClearSpareOwn(t *testing.T, j journey) {
 func anotherDevice(t *testing.T, j journey) {
 	s := newSites(t, "https", authortoken.Config{Keys: testKeys})
 	mine, theirs := author(t, j.tab.Open(s.own())), author(t, j.second.Open(s.own()))
+	theirName := j.second.Eval("me.dataset.name")
 	link := j.tab.Follow("#transfer").Eval(`document.getElementById('link').textContent`)
 
-	assert.Contains(t, j.second.Open(link).Eval("document.body.innerText"), "will stop being "+theirs)
+	assert.Contains(t, j.second.Open(link).Eval("document.body.innerText"), "will stop being "+theirName)
 	assert.Equal(t, theirs, author(t, j.second.Open(s.own())), "opening the link only asks")
 	assert.Equal(t, mine, author(t, j.second.Open(link).Follow("#redeem")))
 	assert.Equal(t, mine, author(t, j.tab.Open(s.own())))
 	assert.Contains(t, verdict(j.second.Open(link)), "expired or was used")
+}
+
+func scanOrCopyTheLink(t *testing.T, j journey) {
+	for _, s := range []sites{j.sites, newSites(t, "http", authortoken.Config{})} { // which has no navigator.clipboard
+		author(t, j.tab.Open(s.own()))
+		link := j.tab.Follow("#transfer").Eval(`document.getElementById('link').href`)
+
+		shownImage := j.tab.Eval(`qr.decode().then(() => {
+			const canvas = Object.assign(document.createElement('canvas'), {width: qr.naturalWidth, height: qr.naturalHeight});
+			canvas.getContext('2d').drawImage(qr, 0, 0);
+			return canvas.toDataURL().split(',')[1];
+		})`)
+		image, err := png.Decode(base64.NewDecoder(base64.StdEncoding, strings.NewReader(shownImage)))
+		require.NoError(t, err)
+		scanned, err := goqr.Decode(image)
+		require.NoError(t, err)
+		assert.Equal(t, link, scanned)
+
+		j.tab.Click("#copy")
+		j.tab.Await(`copy.textContent === 'Copied'`)
+		author(t, j.tab.Open(s.own()))
+		j.tab.Click("#text")
+		j.tab.Paste()
+		assert.Equal(t, link, j.tab.Await("text.value"))
+	}
 }

@@ -2,8 +2,10 @@ package main
 
 import (
 	"flag"
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -13,34 +15,76 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/browser"
 )
 
-var screenshots = flag.String("screenshots", "", "save pad.png and guest.png in this `folder`")
+var screenshots = flag.String("screenshots", "", "save a picture of each page, wide and narrow, in this `folder`")
 
-func TestEachAuthorHasAColour(t *testing.T) {
-	s, tab := newSites(t, "http", authortoken.Config{}), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
-	save := func(name string) {
-		if *screenshots != "" {
-			require.NoError(t, os.WriteFile(filepath.Join(*screenshots, name), tab.Screenshot(880, 500), 0o600))
+// look returns the name and colour of the first element that shows the author.
+func look(tab browser.Tab, selector, id string) string {
+	return tab.Await(fmt.Sprintf(`((e) => e.dataset.name + ' in ' + getComputedStyle(e).backgroundColor)(document.querySelector('%s[data-author="%s"]'))`, selector, id))
+}
+
+// become gives the browser a fixed author, as two random ones can look alike.
+func become(t *testing.T, tab browser.Tab, s sites, secret string) {
+	t.Helper()
+	tab.Open(s.pad + "/echo").Eval(fmt.Sprintf(`fetch('/plant?cookie=' + encodeURIComponent('token=%s; Path=/; HttpOnly; SameSite=Lax'))`, secret))
+}
+
+func oneLookEverywhere(t *testing.T, j journey) {
+	become(t, j.tab, j.sites, secretA)
+	become(t, j.second, j.sites, secretB)
+	a, b := author(t, j.tab.Open(j.own())), author(t, j.second.Open(j.own()))
+	want := map[string]string{a: look(j.tab, "#me", a), b: look(j.second, "#me", b)}
+	nameA, colourA, _ := strings.Cut(want[a], " in ")
+	assert.NotContains(t, want[b], nameA)
+	assert.NotContains(t, want[b], colourA)
+	assert.Regexp(t, `^[A-Z][a-z]+ [A-Z][a-z]+$`, nameA)
+	assert.Equal(t, "You are "+nameA, j.tab.Eval("me.innerText"))
+
+	write(j.second, "first")
+	write(j.tab, "second")
+	for _, tab := range []browser.Tab{j.tab.Reload(), j.second.Follow(`a[href$="timeslider"]`)} {
+		assert.Equal(t, want, map[string]string{a: look(tab, "li", a), b: look(tab, "li", b)})
+	}
+	assert.Equal(t, want[a], look(j.tab.Follow("#transfer"), "b", a))
+}
+
+func TestEveryPageFitsAPhone(t *testing.T) {
+	f, tab := newFlaky(t, newSites(t, "http", authortoken.Config{})), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	check := func(name string) {
+		for suffix, size := range map[string][2]int{"": {880, 500}, "-320": {320, 568}} {
+			picture := tab.Screenshot(size[0], size[1])
+			assert.Empty(t, tab.Eval(`[document.documentElement, ...document.querySelectorAll('main, .card')].some((e) => e.scrollWidth > e.clientWidth)`),
+				"%s scrolls sideways at %v", name, size)
+			if *screenshots != "" {
+				require.NoError(t, os.WriteFile(filepath.Join(*screenshots, name+suffix+".png"), picture, 0o600))
+			}
 		}
 	}
-	const colours = `new Set([...document.querySelectorAll('li')].map((li) => getComputedStyle(li).backgroundColor)).size`
 
-	url := s.pad + "/p/release-party"
-	tab.Open(url)
-	for _, lines := range [][]string{
+	url := f.pad + "/p/release-party"
+	for i, lines := range [][]string{
 		{"Friday at six, on the roof terrace. Who brings what?", "I'll do lemonade and the long extension lead."},
 		{"Two trays of focaccia from me.", "Is there a plan for rain?"},
 		{"The library room is free, I asked.", "And I have speakers."},
 	} {
-		author(t, tab.Follow("#forget"))
+		become(t, tab, f.sites, fmt.Sprintf("t.%020d", []int{3, 1, 10}[i])) // three colours far apart
+		author(t, tab.Open(url))
 		for _, line := range lines {
 			write(tab, line)
 		}
 	}
-	assert.Equal(t, "3", tab.Eval(colours))
-	save("pad.png")
+	check("pad")
+	f.cut(tab)
+	add(tab, strings.Repeat("Hurrah", 12))
+	check("offline")
+	f.mend(tab, f.server)
 
-	verdict(tab.Open(s.framed(url)))
-	write(tab, "I only dropped in, but count me in.")
-	assert.Equal(t, "4", tab.Eval(colours))
-	save("guest.png")
+	link := tab.Follow("#transfer").Eval(`qr.decode().then(() => document.getElementById('link').href)`)
+	check("offer")
+	become(t, tab, f.sites, secretA)
+	tab.Open(link)
+	check("confirm")
+	author(t, tab.Open(url+"/timeslider"))
+	check("timeslider")
+	verdict(tab.Open(f.framed(url)))
+	check("guest")
 }

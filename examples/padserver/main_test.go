@@ -27,6 +27,7 @@ func TestProgram(t *testing.T) {
 
 	for _, keys := range []string{"", base64.StdEncoding.EncodeToString(testKeys[0])} {
 		var value, id string
+		var guest serverData
 		for _, run := range []string{"first run", "after a restart"} {
 			t.Run(run, func(t *testing.T) {
 				base := need.Start(t, command(keys), `Open (\S+)/`)
@@ -37,10 +38,12 @@ func TestProgram(t *testing.T) {
 					assert.Equal(t, keys == "", strings.HasPrefix(value, "t."), "PAD_KEYS seals")
 					id = dial(t, base, cookie(value)).ready("").UserID
 					require.NotEmpty(t, id)
+					guest = dial(t, base, nil).ready("")
+					require.True(t, guest.Guest)
 					return
 				}
 				assert.Empty(t, page.cookies)
-				assert.True(t, dial(t, base, nil).ready("").Guest)
+				assert.Equal(t, guest, dial(t, base, nil).ready(guest.Pass))
 				assert.Equal(t, id, dial(t, base, cookie(value)).ready("").UserID)
 			})
 		}
@@ -61,6 +64,7 @@ func TestOnlyPagesSetTheCookie(t *testing.T) {
 		"/static/pad.js":                {http.StatusOK, 0},
 		"/static/pad.css":               {http.StatusOK, 0},
 		"/p/%3Cb%3E%2F":                 {http.StatusOK, 1},
+		"/hello":                        {http.StatusNoContent, 1},
 		"/p/x/timeslider":               {http.StatusOK, 1},
 		"/p/" + strings.Repeat("x", 51): {http.StatusNotFound, 1},
 	} {

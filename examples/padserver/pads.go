@@ -16,9 +16,11 @@ const (
 	maxLines   = 500 // on one pad
 	maxLineLen = 500 // characters
 	maxPadID   = 50  // characters
+	maxLineID  = 40  // bytes
 )
 
 type line struct {
+	ID     string `json:"id,omitempty"` // chosen by the page, which may send a line twice
 	Author string `json:"author"`
 	Text   string `json:"text"`
 }
@@ -28,7 +30,7 @@ type member struct {
 	outbox chan serverMessage
 	hangUp func()
 	author string
-	guest  bool
+	pass   string // a guest's, for their page alone
 	pad    *pad
 }
 
@@ -83,7 +85,7 @@ func (ps *pads) join(m *member, id, author string) error {
 		return errors.New("this pad is full; try again later")
 	}
 	p.members[m], m.pad, m.author = true, p, author
-	m.post(serverMessage{"CLIENT_VARS", serverData{UserID: author, Guest: m.guest, Lines: slices.Clone(p.lines)}})
+	m.post(serverMessage{"CLIENT_VARS", serverData{UserID: author, Guest: m.pass != "", Pass: m.pass, Lines: slices.Clone(p.lines)}})
 	return nil
 }
 
@@ -107,8 +109,12 @@ func (ps *pads) leave(m *member) {
 	}
 }
 
-// add appends a line by m and shows it to everyone on the pad.
-func (ps *pads) add(m *member, text string) error {
+// add appends a line by m and shows it to everyone on the pad, unless the pad has
+// a line with that ID already.
+func (ps *pads) add(m *member, id, text string) error {
+	if len(id) > maxLineID {
+		return errors.New("a line's ID has 40 bytes at most")
+	}
 	if text == "" || utf8.RuneCountInString(text) > maxLineLen {
 		return errors.New("a line has 1 to 500 characters")
 	}
@@ -118,10 +124,13 @@ func (ps *pads) add(m *member, text string) error {
 	if p == nil {
 		return errors.New("send CLIENT_READY first")
 	}
+	if id != "" && slices.ContainsFunc(p.lines, func(l line) bool { return l.ID == id }) {
+		return nil
+	}
 	if len(p.lines) == maxLines {
 		p.lines = slices.Delete(p.lines, 0, 1)
 	}
-	added := line{m.author, text}
+	added := line{id, m.author, text}
 	p.lines = append(p.lines, added)
 	for other := range p.members {
 		other.post(serverMessage{"NEW_LINES", serverData{Lines: []line{added}}})

@@ -16,7 +16,7 @@ func TestPadsAreBounded(t *testing.T) {
 	writer.hangUp = func() { dropped = true }
 	require.NoError(t, ps.join(writer, "0", "a"))
 	for i := range maxLines + 1 {
-		require.NoError(t, ps.add(writer, strconv.Itoa(i)))
+		require.NoError(t, ps.add(writer, "", strconv.Itoa(i)))
 	}
 	assert.Len(t, writer.pad.lines, maxLines)
 	assert.Equal(t, "1", writer.pad.lines[0].Text)

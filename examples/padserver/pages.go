@@ -39,7 +39,7 @@ func render(w http.ResponseWriter, r *http.Request, status int, name string, v v
 	v.Root, v.Pad = root(r), r.PathValue("pad")
 	v.PadURL = padURL(r, v.Pad)
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data:")
+	w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:")
 	w.WriteHeader(status)
 	if err := pages.ExecuteTemplate(w, name, v); err != nil {
 		slog.Warn("page not sent", "error", err)

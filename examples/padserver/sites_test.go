@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -43,7 +44,13 @@ func token(t *testing.T, secret string) authortoken.Token {
 }
 
 // sites is the example pad with a second site beside it.
-type sites struct{ pad, other string }
+type sites struct {
+	pad, other string
+	helloCount *atomic.Int32
+}
+
+// hellos returns how often a page has fetched a cookie.
+func (s sites) hellos() int { return int(s.helloCount.Load()) }
 
 // newSites serves the pad, with guests and the routes that only tests need, at a
 // host that no browser has seen.
@@ -57,7 +64,12 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 	c.Guests = true
 	m, b := manager(t, c), token(t, secretB)
 	mux := http.NewServeMux()
-	mux.Handle("/", newServer(m, quiet))
+	pad, hellos := newServer(m, quiet), new(atomic.Int32)
+	mux.Handle("/", pad)
+	mux.HandleFunc("/hello", func(w http.ResponseWriter, r *http.Request) {
+		hellos.Add(1)
+		pad.ServeHTTP(w, r)
+	})
 	mux.Handle("/echo", browser.Echo)
 	mux.Handle("/plant", browser.Plant)
 	mux.Handle("/worker.js", browser.Worker)
@@ -73,7 +85,7 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 		redirectToPad(w, r, "x")
 	})))
 	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
-	return sites{browser.Serve(t, scheme, host, mux), otherSite(t, scheme)}
+	return sites{browser.Serve(t, scheme, host, mux), otherSite(t, scheme), hellos}
 }
 
 func otherSite(t *testing.T, scheme string) string {

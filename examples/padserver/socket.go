@@ -21,7 +21,8 @@ const (
 type clientMessage struct {
 	Type  string `json:"type"` // CLIENT_READY, then ADD_LINE
 	PadID string `json:"padId,omitempty"`
-	Token string `json:"token,omitempty"` // only old clients send it
+	Token string `json:"token,omitempty"` // a guest's pass, or an old client's own token
+	ID    string `json:"id,omitempty"`
 	Text  string `json:"text,omitempty"`
 }
 
@@ -33,6 +34,7 @@ type serverMessage struct {
 type serverData struct {
 	UserID string `json:"userId,omitempty"`
 	Guest  bool   `json:"guest,omitempty"`
+	Pass   string `json:"pass,omitempty"`
 	Lines  []line `json:"lines,omitempty"`
 	Reason string `json:"reason,omitempty"`
 }
@@ -83,13 +85,13 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 				s.log.Warn("socket refused", "error", err)
 				return errUnrecognised
 			}
-			me.guest = state.IsGuest()
+			me.pass = state.GuestPass()
 			if err := s.pads.join(me, msg.PadID, authorID(token)); err != nil {
 				return err
 			}
 			silence.Stop()
 		case "ADD_LINE":
-			if err := s.pads.add(me, msg.Text); err != nil {
+			if err := s.pads.add(me, msg.ID, msg.Text); err != nil {
 				return err
 			}
 		default:

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/coder/websocket"
+	"github.com/coder/websocket/wsjson"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -99,4 +101,26 @@ func TestBadMessagesAreRefused(t *testing.T) {
 	assert.Len(t, joined().say(clientMessage{Type: "ADD_LINE", Text: strings.Repeat("<", maxLineLen)}).Lines, 1)
 	_, err := joined().try(clientMessage{Type: "ADD_LINE", Text: strings.Repeat("x", maxMessageBytes)})
 	assert.Equal(t, websocket.StatusMessageTooBig, websocket.CloseStatus(err))
+}
+
+func TestALineSentTwiceIsAddedOnce(t *testing.T) {
+	base := plainPad(t)
+	s, id := dial(t, base, cookie(secretA)), authorID(token(t, secretA))
+	s.ready("")
+	s.say(clientMessage{Type: "ADD_LINE", ID: "1", Text: "x"})
+	require.NoError(t, wsjson.Write(t.Context(), s.conn, clientMessage{Type: "ADD_LINE", ID: "1", Text: "x"}))
+	s.say(clientMessage{Type: "ADD_LINE", ID: "2", Text: "x"})
+	assert.Equal(t, []line{{"1", id, "x"}, {"2", id, "x"}}, dial(t, base, cookie(secretB)).ready("").Lines)
+	assert.Contains(t, s.say(clientMessage{Type: "ADD_LINE", ID: strings.Repeat("1", maxLineID+1), Text: "x"}).Reason, "ID")
+}
+
+func TestOnlyItsGuestSeesAPass(t *testing.T) {
+	base := newSitesAt(t, "http", "127.0.0.1", authortoken.Config{}).pad
+	guest, other := dial(t, base, nil), dial(t, base, cookie(secretA))
+	pass := guest.ready("").Pass
+	require.NotEmpty(t, pass)
+	guest.say(clientMessage{Type: "ADD_LINE", Text: "x"})
+	seen := other.ready("")
+	assert.Len(t, seen.Lines, 1)
+	assert.NotContains(t, fmt.Sprint(seen), pass[2:])
 }

@@ -3,7 +3,9 @@ package main
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"regexp"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -92,4 +94,17 @@ func TestCodesExpireAndAreBounded(t *testing.T) {
 		ts.offer(a)
 		assert.Len(t, ts.byCode, 1)
 	})
+}
+
+func TestOnlyALiveLinkIsDrawn(t *testing.T) {
+	link := offerLink(t, plainPad(t))
+	draw := func(text string) answer {
+		return do(t, http.DefaultClient, http.MethodGet, link+"/qr?link="+url.QueryEscape(text), nil)
+	}
+	assert.Equal(t, "image/png", draw(link).header.Get("Content-Type"))
+	assert.Equal(t, "no-store", draw(link).header.Get("Cache-Control"))
+	assert.Equal(t, http.StatusGone, draw("https://other.test/").status)
+	assert.Equal(t, http.StatusBadRequest, draw(strings.Repeat("x", 5000)+link).status)
+	do(t, http.DefaultClient, http.MethodPost, link, nil)
+	assert.Equal(t, http.StatusGone, draw(link).status)
 }

@@ -8,7 +8,8 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// ClientReady is a socket's first message. Only old clients fill in Token.
+// ClientReady is a socket's first message. Token is empty, unless it is a guest's
+// pass or an old client's own token.
 type ClientReady struct {
 	Token string `json:"token"`
 }

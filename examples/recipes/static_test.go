@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -60,6 +62,56 @@ func TestStaticPage(t *testing.T) {
 				author(browser.Page(app, browser.Frame, pad+"/echo"))
 				assert.Equal(t, own, author(pad+"/echo"))
 			}
+		})
+	}
+}
+
+func TestRacingFirstVisitsAreOneAuthor(t *testing.T) {
+	for _, engine := range []browser.Engine{browser.Chromium, browser.Firefox, browser.WebKit} {
+		t.Run(string(engine), func(t *testing.T) {
+			t.Parallel()
+			first := browser.Launch(t, engine, browser.Blocked).Tab(t)
+			second := first.Another()
+
+			// race returns the authors of two tabs, the first of which is answered late.
+			race := func(prepare string) (a, b string) {
+				m, asked := manager(t), make(chan struct{})
+				server, mux := recipes.Static(m, recipes.CoderSocket(m), ""), http.NewServeMux()
+				var hellos atomic.Int32
+				mux.Handle("/", server)
+				mux.Handle("/echo", browser.Echo)
+				mux.Handle("/connect.js", http.FileServer(http.Dir("static")))
+				mux.HandleFunc("/hello", func(w http.ResponseWriter, r *http.Request) {
+					if hellos.Add(1) == 1 {
+						close(asked)
+						time.Sleep(3 * time.Second)
+					}
+					server.ServeHTTP(w, r)
+				})
+				page := browser.Serve(t, "https", browser.Host("pad"), mux) + "/echo"
+
+				// The HTTP cache of Chromium and Firefox would queue these GETs, though no POST.
+				const uncached = `((real) => (window.fetch = (url, init) => real(url, {...init, cache: 'no-store'})))(fetch.bind(window)), `
+				join := uncached + prepare + `, void import('/connect.js').then(({connect}) => connect(location.origin)).then((socket) => {
+					socket.onmessage = (e) => (document.body.textContent = JSON.parse(e.data).author);
+					socket.send('{}');
+				})`
+				second.Open(page)
+				first.Open(page).Eval(join)
+				select {
+				case <-asked:
+				case <-time.After(time.Minute):
+					t.Fatal("the first tab never fetched /hello")
+				}
+				second.Eval(join)
+				return first.Await("document.body.textContent"), second.Await("document.body.textContent")
+			}
+
+			a, b := race("0")
+			assert.Len(t, a, 64)
+			assert.Equal(t, a, b)
+			a, b = race("Object.defineProperty(navigator, 'locks', {})")
+			assert.NotEqual(t, a, b, "without the lock, they do race")
 		})
 	}
 }

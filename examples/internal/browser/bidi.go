@@ -13,9 +13,13 @@ import (
 
 // bidi is a driver for WebDriver BiDi.
 type bidi struct {
+	*bidiSession
+	tab string
+}
+
+type bidiSession struct {
 	conn   *websocket.Conn
 	lastID int
-	tab    string
 }
 
 // bidiResult has the fields of every command's result that this package reads.
@@ -41,7 +45,7 @@ func connectBiDi(t *testing.T, url string, capabilities object) *Browser {
 	conn, _, err := websocket.Dial(t.Context(), url+"/session", nil)
 	require.NoError(t, err)
 	conn.SetReadLimit(-1)
-	b := &bidi{conn: conn}
+	b := &bidi{bidiSession: &bidiSession{conn: conn}}
 	t.Cleanup(func() {
 		_, _ = b.call("browser.close", object{})
 		_ = conn.CloseNow()
@@ -54,7 +58,7 @@ func connectBiDi(t *testing.T, url string, capabilities object) *Browser {
 	return &Browser{b}
 }
 
-func (b *bidi) call(method string, params object) (bidiResult, error) {
+func (b *bidiSession) call(method string, params object) (bidiResult, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*patience)
 	defer cancel()
 	b.lastID++
@@ -117,4 +121,19 @@ func (b *bidi) screenshot(width, height int) ([]byte, error) {
 	}
 	res, err := b.call("browsingContext.captureScreenshot", object{"context": b.tab})
 	return res.Data, err
+}
+
+func (b *bidi) perform(source object) error {
+	_, err := b.call("input.performActions", object{"context": b.tab, "actions": []object{source}})
+	return err
+}
+
+func (b *bidi) newWindow() (driver, error) {
+	created, err := b.call("browsingContext.create", object{"type": "window"})
+	return &bidi{b.bidiSession, created.Context}, err
+}
+
+func (b *bidi) close() error {
+	_, err := b.call("browsingContext.close", object{"context": b.tab})
+	return err
 }

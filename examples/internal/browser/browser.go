@@ -21,6 +21,10 @@ type driver interface {
 	navigate(url string) error
 	cookies(host string) ([]Cookie, error)
 	screenshot(width, height int) ([]byte, error)
+	// perform plays the actions of one input device, in WebDriver's notation.
+	perform(source object) error
+	newWindow() (driver, error)
+	close() error
 }
 
 // A Cookie is an entry of the browser's store.
@@ -39,7 +43,7 @@ var hosts atomic.Int32
 // cache entry or service worker. The browsers resolve it to loopback.
 func Host(label string) string { return fmt.Sprintf("%s%d.test", label, hosts.Add(1)) }
 
-// A Tab is a Browser's only tab, bound to a test. Its scripts run in the page's
+// A Tab is one of a Browser's tabs, bound to a test. Its scripts run in the page's
 // innermost frame, so a test treats an embedded pad like any other.
 type Tab struct {
 	t      *testing.T
@@ -47,17 +51,26 @@ type Tab struct {
 	top    bool // run scripts in the outermost frame instead
 }
 
-// Tab returns the browser's tab, which fails t when a command does.
+// Tab returns the browser's first tab, which fails t when a command does.
 func (b *Browser) Tab(t *testing.T) Tab { return Tab{t: t, driver: b.driver} }
 
 // For returns the same tab for a subtest.
 func (tab Tab) For(t *testing.T) Tab { return Tab{t: t, driver: tab.driver} }
 
+// Another opens a second tab of the same browser, until the test ends.
+func (tab Tab) Another() Tab {
+	tab.t.Helper()
+	d, err := tab.driver.newWindow()
+	require.NoError(tab.t, err)
+	tab.t.Cleanup(func() { _ = d.close() })
+	return Tab{t: tab.t, driver: d}
+}
+
 // Open loads url as if it were typed, and waits for its frames and images.
 func (tab Tab) Open(url string) Tab {
 	tab.t.Helper()
 	top := Tab{tab.t, tab.driver, true}
-	top.Await("window.left = true")
+	top.Await(leaving)
 	require.NoError(tab.t, tab.driver.navigate(url))
 	top.Await(arrived)
 	return tab
@@ -69,6 +82,13 @@ func (tab Tab) Reload() Tab {
 	return tab.Leave("location.reload()")
 }
 
+// Back goes to the page before, and reports whether the browser revived it from its
+// back-forward cache.
+func (tab Tab) Back() (revived bool) {
+	tab.t.Helper()
+	return tab.Leave("history.back()").Eval("window.left === false") != ""
+}
+
 // Follow clicks an element and waits for the page that it leads to.
 func (tab Tab) Follow(selector string) Tab {
 	tab.t.Helper()
@@ -78,13 +98,16 @@ func (tab Tab) Follow(selector string) Tab {
 
 // The page is asked whether it has arrived, not the browser: Firefox can miss
 // the end of a load that closely follows another, and then never answers.
-const arrived = "!window.left && document.readyState === 'complete'"
+const (
+	leaving = "addEventListener('pageshow', (e) => e.persisted && (window.left = false)), window.left = true"
+	arrived = "!window.left && document.readyState === 'complete'"
+)
 
 // Leave runs an expression that navigates, and waits for the next page.
 func (tab Tab) Leave(expression string) Tab {
 	tab.t.Helper()
 	// The navigation may take the answer with it, so a failure shows below.
-	_, _ = tab.eval("window.left = true, setTimeout(() => (" + expression + "))")
+	_, _ = tab.eval(leaving + ", setTimeout(() => (" + expression + "))")
 	tab.Await(arrived)
 	return tab
 }

@@ -9,20 +9,34 @@ import (
 	"strings"
 )
 
-// classic is a driver for classic WebDriver: the URL of a session.
-type classic string
+// classic is a driver for classic WebDriver.
+type classic struct {
+	*classicSession
+	window string
+}
+
+type classicSession struct {
+	url     string
+	current string // the window that commands go to
+}
 
 var classicClient = &http.Client{Timeout: 2 * patience, Transport: &http.Transport{}}
 
 // command sends params, if any, to a session's endpoint and returns the value.
 func command[T any](c classic, method, path string, params object) (value T, err error) {
+	if c.current != c.window {
+		c.current = c.window
+		if err := c.post("/window", object{"handle": c.window}); err != nil {
+			return value, err
+		}
+	}
 	var body bytes.Buffer
 	if params != nil {
 		if err := json.NewEncoder(&body).Encode(params); err != nil {
 			return value, err
 		}
 	}
-	r, err := http.NewRequest(method, string(c)+path, &body)
+	r, err := http.NewRequest(method, c.url+path, &body)
 	if err != nil {
 		return value, err
 	}
@@ -67,3 +81,17 @@ func (c classic) cookies(string) ([]Cookie, error) {
 }
 
 func (classic) screenshot(int, int) ([]byte, error) { return nil, errors.ErrUnsupported }
+
+func (c classic) perform(source object) error {
+	return c.post("/actions", object{"actions": []object{source}})
+}
+
+func (c classic) newWindow() (driver, error) {
+	created, err := command[struct{ Handle string }](c, http.MethodPost, "/window/new", object{"type": "window"})
+	return classic{c.classicSession, created.Handle}, err
+}
+
+func (c classic) close() error {
+	_, err := command[json.RawMessage](c, http.MethodDelete, "/window", nil)
+	return err
+}

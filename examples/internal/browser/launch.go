@@ -45,7 +45,14 @@ func Launch(t *testing.T, engine Engine, policy Policy) *Browser {
 	return map[Engine]func(*testing.T, Policy) *Browser{Chromium: chromium, Firefox: firefox, WebKit: webKit}[engine](t, policy)
 }
 
+// chromium runs without the back-forward cache, which slows each navigation.
 func chromium(t *testing.T, policy Policy) *Browser {
+	t.Helper()
+	return ChromiumWith(t, policy, "--disable-features=BackForwardCache,ProactivelySwapBrowsingInstance,SpareRendererForSitePerProcess,RenderDocument")
+}
+
+// ChromiumWith is [Launch] for Chromium with all its features, and these flags.
+func ChromiumWith(t *testing.T, policy Policy, flags ...string) *Browser {
 	t.Helper()
 	binary := need.Program(t, "chromium", "chromium-browser")
 	driver := exec.Command(need.Program(t, "chromedriver"), "--port=0")
@@ -53,7 +60,6 @@ func chromium(t *testing.T, policy Policy) *Browser {
 		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--ignore-certificate-errors",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync",
 		"--disable-site-isolation-trials", "--process-per-site", // a process for each page would double the tests' time
-		"--disable-features=BackForwardCache,ProactivelySwapBrowsingInstance,SpareRendererForSitePerProcess,RenderDocument",
 		"--user-data-dir=" + profile(t), "--no-proxy-server",
 		"--host-resolver-rules=MAP *.test 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND",
 	}
@@ -68,7 +74,7 @@ func chromium(t *testing.T, policy Policy) *Browser {
 	port := need.Start(t, driver, `started successfully on port (\d+)`)
 	return connectBiDi(t, "ws://127.0.0.1:"+port, object{
 		"acceptInsecureCerts": true,
-		"goog:chromeOptions":  object{"binary": binary, "args": args, "prefs": prefs},
+		"goog:chromeOptions":  object{"binary": binary, "args": append(args, flags...), "prefs": prefs},
 	})
 }
 
@@ -114,13 +120,16 @@ func webKit(t *testing.T, policy Policy) *Browser {
 
 	// Neither program says when it is ready, and the inspector's port takes only
 	// one connection, so it cannot be probed. Ask for a session until one comes.
-	server := classic("http://" + control.String())
+	server := classic{classicSession: &classicSession{url: "http://" + control.String()}}
 	for deadline := time.Now().Add(2 * patience); ; time.Sleep(200 * time.Millisecond) {
 		session, err := command[struct{ SessionID string }](server, http.MethodPost, "/session", object{
 			"capabilities": object{"alwaysMatch": object{"acceptInsecureCerts": true, "pageLoadStrategy": "none", "timeouts": object{"script": 5000}}},
 		})
 		if err == nil {
-			return &Browser{server + "/session/" + classic(session.SessionID)}
+			server.url += "/session/" + session.SessionID
+			server.current, err = command[string](server, http.MethodGet, "/window", nil)
+			require.NoError(t, err)
+			return &Browser{classic{server.classicSession, server.current}}
 		}
 		require.True(t, time.Now().Before(deadline), "WebKit did not start: %v", err)
 	}

@@ -1,3 +1,29 @@
-// Only the browser knows the address that the pad has behind a proxy.
-const link = /** @type {HTMLAnchorElement} */ (document.getElementById('link'));
-link.textContent = link.href;
+// The two pages of "Continue on another device": one offers a link, one confirms it.
+
+import {mark} from './author.js';
+
+for (const element of document.querySelectorAll('b')) {
+  element.textContent = mark(element, element.dataset.author ?? '');
+}
+
+const link = document.getElementById('link');
+if (link instanceof HTMLAnchorElement) {
+  const qr = /** @type {HTMLImageElement} */ (document.getElementById('qr'));
+  const copy = /** @type {HTMLElement} */ (document.getElementById('copy'));
+
+  // Only the browser knows the address that the pad has behind a proxy.
+  link.textContent = link.href;
+  qr.src = `${link.href}/qr?link=${encodeURIComponent(link.href)}`;
+
+  copy.addEventListener('click', async () => {
+    let copied = true;
+    try {
+      await navigator.clipboard.writeText(link.href);
+    } catch {
+      // Plain HTTP and other sites' frames have only the older way.
+      getSelection()?.selectAllChildren(link);
+      copied = document.execCommand('copy');
+    }
+    copy.textContent = copied ? 'Copied' : 'Press Ctrl+C to copy';
+  });
+}

@@ -1,0 +1,34 @@
+package browser
+
+import (
+	"fmt"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Browsers open the clipboard only to a real mouse or keyboard. These two act on the
+// top page.
+
+// Click clicks an element with the mouse.
+func (tab Tab) Click(selector string) {
+	tab.t.Helper()
+	var x, y int
+	_, err := fmt.Sscan(tab.Eval(fmt.Sprintf(`((element) => {
+		element.scrollIntoView({block: 'center'});
+		const {x, y, width, height} = element.getBoundingClientRect();
+		return Math.round(x + width / 2) + ' ' + Math.round(y + height / 2);
+	})(document.querySelector(%q))`, selector)), &x, &y)
+	require.NoError(tab.t, err)
+	require.NoError(tab.t, tab.driver.perform(object{"type": "pointer", "id": "mouse", "actions": []object{
+		{"type": "pointerMove", "x": x, "y": y}, {"type": "pointerDown", "button": 0}, {"type": "pointerUp", "button": 0},
+	}}))
+}
+
+// Paste presses Ctrl+V.
+func (tab Tab) Paste() {
+	tab.t.Helper()
+	const control = "\uE009"
+	require.NoError(tab.t, tab.driver.perform(object{"type": "key", "id": "keyboard", "actions": []object{
+		{"type": "keyDown", "value": control}, {"type": "keyDown", "value": "v"}, {"type": "keyUp", "value": "v"}, {"type": "keyUp", "value": control},
+	}}))
+}

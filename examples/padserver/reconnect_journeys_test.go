@@ -1,0 +1,181 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/browser"
+)
+
+// A flaky pad is reached through a network that the test can break.
+type flaky struct {
+	sites
+	network *browser.Relay
+	server  string // the pad's URL without the relay
+}
+
+func newFlaky(t *testing.T, s sites) flaky {
+	t.Helper()
+	network := browser.NewRelay(t, s.pad)
+	return flaky{sites{network.URL, s.other, s.helloCount}, network, s.pad}
+}
+
+// cut breaks the network, and waits until the page says so.
+func (f flaky) cut(tab browser.Tab) {
+	f.network.Cut()
+	tab.Await(`document.getElementById('offline').checkVisibility()`)
+}
+
+// mend waits until the page has joined the given server, and has sent all its lines.
+func (f flaky) mend(tab browser.Tab, server string) {
+	f.network.Mend(server)
+	tab.Await(`document.getElementById('offline').hidden && !document.querySelector('#unsent p')`)
+}
+
+func socketDrops(t *testing.T, j journey) {
+	f := newFlaky(t, j.sites)
+	id, other := author(t, j.tab.Open(f.own())), author(t, j.second.Open(j.own()))
+	write(j.tab, "before")
+
+	j.tab.Eval(`((real) => {
+		window.waits = [];
+		window.setTimeout = (f, ms, ...rest) => (f.name === 'open' && waits.push(ms), real(f, ms, ...rest));
+	})(setTimeout.bind(window))`)
+	f.cut(j.tab)
+	write(j.second, "meanwhile")
+	var waits []float64
+	require.NoError(t, json.Unmarshal([]byte(j.tab.Await(`waits.length >= 3 && JSON.stringify(waits)`)), &waits))
+	assert.IsIncreasing(t, waits, "it backs off")
+	f.mend(j.tab, f.server)
+	write(j.tab, "after")
+	assert.Equal(t, id+" before|"+other+" meanwhile|"+id+" after", lines(j.tab))
+
+	f.cut(j.tab)
+	f.mend(j.tab, newSites(t, "https", authortoken.Config{}).pad) // a restart, which empties the pad
+	write(j.tab, "restarted")
+	assert.Equal(t, id+" restarted", lines(j.tab))
+}
+
+func writingOffline(t *testing.T, j journey) {
+	f := newFlaky(t, j.sites)
+	id := author(t, j.tab.Open(f.own()))
+	author(t, j.second.Open(j.own()))
+
+	f.network.Mute() // the server gets this line, and the page never hears so
+	add(j.tab, "one")
+	j.second.Await(`document.querySelector('li')`)
+	f.cut(j.tab)
+	add(j.tab, "two")
+	add(j.tab, "two")
+	j.tab.Eval(`text.value = 'thr', text.dispatchEvent(new Event('input'))`)
+	assert.Equal(t, []string{"one", "two", "two"}, strings.Fields(j.tab.Eval(`unsent.innerText`)))
+	assert.Contains(t, j.tab.Eval(`getComputedStyle(unsent.firstChild, '::before').content`), "Not sent yet")
+
+	f.mend(j.tab, f.server)
+	want := fmt.Sprintf("%s one|%[1]s two|%[1]s two", id)
+	assert.Equal(t, want, lines(j.tab))
+	assert.Equal(t, "thr", j.tab.Eval("text.value"))
+
+	// A visitor who gives up and leaves loses nothing either.
+	f.cut(j.tab)
+	add(j.tab, "three")
+	j.tab.Eval(`text.value = 'fo', text.dispatchEvent(new Event('input'))`)
+	j.tab.Open(j.other)
+	f.network.Mend(f.server)
+	j.tab.Open(f.own()).Await(`document.querySelectorAll('li').length === 4`)
+	assert.Equal(t, want+"|"+id+" three", lines(j.tab))
+	assert.Equal(t, "fo", j.tab.Eval("text.value"))
+}
+
+func backFromTimeslider(t *testing.T, j journey) { t.Log("revived:", goBack(t, j.sites, j.tab)) }
+
+func TestBackRevivesThePage(t *testing.T) {
+	// Chromium caches nothing under an untrusted certificate.
+	s, tab := newSitesAt(t, "http", "localhost", authortoken.Config{}), browser.ChromiumWith(t, browser.Blocked).Tab(t)
+	assert.True(t, goBack(t, s, tab))
+}
+
+// goBack presses Back on the timeslider twice, the second time without a cookie.
+func goBack(t *testing.T, s sites, tab browser.Tab) (revived bool) {
+	t.Helper()
+	id := author(t, tab.Open(s.own()))
+	write(tab, "one")
+	author(t, tab.Follow(`a[href$="timeslider"]`))
+	revived = tab.Back()
+	write(tab, "two")
+	assert.Equal(t, id+" one|"+id+" two", lines(tab))
+
+	author(t, tab.Follow(`a[href$="timeslider"]`))
+	deleteCookie(tab)
+	tab.Back()
+	write(tab, "three")
+	next := author(t, tab)
+	assert.NotEqual(t, id, next)
+	assert.Equal(t, id+" one|"+id+" two|"+next+" three", lines(tab))
+	assert.Equal(t, next, author(t, tab.Open(s.own()+"?again")), "the new author lasts")
+	return revived
+}
+
+func deleteCookie(tab browser.Tab) {
+	tab.Eval(`fetch('/plant?cookie=' + encodeURIComponent('token=; Path=/; Max-Age=0'))`)
+}
+
+func cookieDeletedWhileOpen(t *testing.T, j journey) {
+	f := newFlaky(t, j.sites)
+	id := author(t, j.tab.Open(f.own()))
+	for times := 1; times <= 2; times++ {
+		j.tab.Eval(`fetch('/plant?cookie=' + encodeURIComponent('embed.token=; Path=/; Max-Age=0; Secure; ` + partitioned + `'))`)
+		deleteCookie(j.tab)
+		f.cut(j.tab)
+		f.mend(j.tab, f.server)
+		next := author(t, j.tab)
+		assert.NotEqual(t, id, next)
+		assert.Equal(t, times, j.hellos())
+		id = next
+	}
+	assert.Equal(t, id, author(t, j.tab.Reload()), "the new author lasts")
+}
+
+func forgetWithSecondTab(t *testing.T, j journey) {
+	old, other := author(t, j.tab.Open(j.own())), j.tab.Another()
+	require.Equal(t, old, author(t, other.Open(j.pad+"/p/y")))
+	next := author(t, j.tab.Follow("#forget"))
+	require.NotEqual(t, old, next)
+	other.Await(fmt.Sprintf("clientVars.userId !== %q", old))
+	write(other, "hello")
+	assert.Equal(t, next+" hello", lines(other))
+}
+
+// checkGuest checks the pad for a visitor whose browser keeps no cookie for it.
+func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
+	t.Helper()
+	f := newFlaky(t, s)
+	first := verdict(tab.Open(map[bool]string{false: f.own(), true: f.embed()}[embedded]))
+	require.Regexp(t, `^guest a\.`, first)
+	id := strings.TrimPrefix(first, "guest ")
+	assert.Equal(t, map[bool]string{false: "guest", true: "guest own-tab"}[embedded], shown(tab))
+	assert.NotEmpty(t, tab.Eval(`(({href, target}) => href === location.href && target === '_blank')(document.getElementById('own-tab'))`))
+
+	write(tab, "one")
+	f.cut(tab)
+	add(tab, "two")
+	f.mend(tab, f.server)
+	assert.Equal(t, id+" one|"+id+" two", lines(tab))
+	assert.Equal(t, 1, s.hellos(), "the page asks for a cookie once")
+
+	if tab.Eval(`(() => { try { return sessionStorage } catch {} })()`) == "" {
+		t.Log("sessionStorage throws, so the pass is in memory")
+		assert.Contains(t, tab.Eval("document.body.innerText"), "until you reload or leave this page")
+		assert.NotEqual(t, first, verdict(tab.Reload()))
+		return
+	}
+	assert.Contains(t, tab.Eval("document.body.innerText"), "until you close this tab")
+	assert.Equal(t, first, verdict(tab.Reload()))
+	assert.Equal(t, first, verdict(tab.Follow(`a[href$="timeslider"]`)))
+}
