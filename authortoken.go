@@ -57,7 +57,7 @@ type Config struct {
 	MaxAge time.Duration
 
 	// AlwaysSecure treats every request as HTTPS, for a proxy that ends TLS
-	// without reporting it.
+	// and passes on neither the scheme nor the Sec-Fetch-Site header.
 	AlwaysSecure bool
 
 	// IgnoreForwarded takes no scheme or host from the X-Forwarded-Proto,
@@ -94,11 +94,12 @@ type Config struct {
 	// differs only in having no Keys.
 	AcceptPlain bool
 
-	// AlsoAccept lists other forms of the cookie, which are read too and then
-	// written in this form with the same Token. Of each entry only Prefix, Path,
-	// Domain, Keys and MaxAge count. An entry with another Path or Domain needs
-	// another Prefix. To go from A to B with replicas and rollbacks, deploy "A,
-	// also B", then "B, also A", and after MaxAge "B"; see doc/configuration.md.
+	// AlsoAccept lists earlier or later Configs. Every cookie that they would read
+	// is read too, and then written as this Config says, with the same Token.
+	// Their fields that do not describe a cookie, such as Guests, are ignored. An
+	// entry with another Path or Domain needs another Prefix. To go from A to B with
+	// replicas and rollbacks, deploy "A, also B", then "B, also A", and after MaxAge
+	// "B"; see doc/configuration.md.
 	AlsoAccept []Config
 
 	// Logger receives warnings, and at debug level why a socket became a guest.
@@ -139,16 +140,17 @@ func New(c Config) (*Manager, error) {
 	m.accept(c)
 	m.own, m.embed = m.cookies[0], m.cookies[1]
 	m.alwaysSecure = c.AlwaysSecure || m.own.needsSecure
-	if c.ReadUnprefixed && c.Prefix != "" {
-		m.accept(c.unprefixed())
-	}
+	m.acceptUnprefixed(c)
 
 	for i, other := range c.AlsoAccept {
 		name := fmt.Sprintf("Config.AlsoAccept[%d]", i)
-		bad.check(len(other.AlsoAccept) == 0, name+".AlsoAccept", "must be empty; list every form in the outer Config")
+		bad.check(len(other.AlsoAccept) == 0, name+".AlsoAccept", "must be empty; list every entry in the outer Config")
 		bad.checkCookie(name, other)
-		other.AcceptPlain = false
 		bad.check(m.accept(other), name, "has a cookie name that is in use with another Path or Domain; change Prefix too")
+	}
+	// These come last, so that they neither outrank a listed entry nor conflict with it.
+	for _, other := range c.AlsoAccept {
+		m.acceptUnprefixed(other)
 	}
 	for i, s := range c.TrustedOrigins {
 		origin := canonicalOrigin(s)
@@ -161,9 +163,11 @@ func New(c Config) (*Manager, error) {
 	return m, nil
 }
 
-func (c Config) unprefixed() Config {
-	c.Prefix = ""
-	return c
+func (m *Manager) acceptUnprefixed(c Config) {
+	if c.ReadUnprefixed && c.Prefix != "" { // or its keys would be tried twice
+		c.Prefix = ""
+		m.accept(c)
+	}
 }
 
 // accept makes m read the own cookie and the embed cookie that c describes. It
@@ -181,7 +185,10 @@ func (m *Manager) accept(c Config) (ok bool) {
 		known := m.cookies[i]
 		known.keys = slices.Concat(known.keys, next.keys)
 		known.readsPlain = known.readsPlain || next.readsPlain
-		ok = known.hasScope(next.path, next.domain)
+		if !known.hasScope(next.path, next.domain) {
+			m.cookies = append(m.cookies, next) // for Set and Clear to delete
+			ok = false
+		}
 	}
 	return ok
 }

@@ -42,8 +42,9 @@ func TestNewRefusesBadFields(t *testing.T) {
 	}
 	for _, o := range []string{
 		"", "*", "null", "a.example", "https://", "https://a.example/", "https://*.example", "https://u@a.example",
-		"https://a.example?q", "https://a.example:", "https://a.example:65536", "wss://a.example", "https://é.example",
+		"https://a.example?q", "https://a.example:", "https://a.example:65536", "wss://a.example", "ws://a.example", "https://é.example",
 		"tauri://*", "*://a", "tauri://", "Tauri://a", "://a", "file://a", "https://[::1", "https://[a.example]",
+		"https://[::1x", "https://x::1]", strings.Repeat("a", 65) + "://a",
 	} {
 		bad["TrustedOrigins[0]"] = append(bad["TrustedOrigins[0]"], config{TrustedOrigins: []string{o}})
 	}
@@ -153,4 +154,37 @@ func TestReadUnprefixedCopies(t *testing.T) {
 	assert.Equal(t, http.Header{"Set-Cookie": {"ep_token=" + secretA + live + secureLax}, "Cache-Control": {private}, "Vary": {"Cookie"}}, h)
 
 	assertReads(t, manager(t, authortoken.Config{ReadUnprefixed: true}), secretA, "token="+secretA)
+}
+
+func TestAPastedConfigReadsAllThatItDid(t *testing.T) {
+	sealedAs := func(name string) string { return name + "=" + sealed(t, key1, name, secretA) }
+	for _, path := range []string{"/", "/p"} { // the second gives "token" two scopes
+		old := authortoken.Config{Prefix: "ep_", Path: path, Keys: [][]byte{key1}, AcceptPlain: true, ReadUnprefixed: true}
+		for _, next := range []authortoken.Config{{Prefix: "__Host-", Keys: [][]byte{key2}}, {Keys: [][]byte{key2}}} {
+			m := manager(t, also(next, old))
+			for _, name := range []string{"token", "embed.token", "ep_token", "ep_embed.token"} {
+				for _, cookie := range []string{name + "=" + secretA, sealedAs(name)} {
+					tok, h := ensure(t, m, get("Cookie: "+cookie))
+					assert.Equal(t, secretA, tok.Secret(), cookie)
+					assert.Regexp(t, "^"+next.Prefix+"token=", h.Get("Set-Cookie"), "it is written again")
+				}
+			}
+			w := httptest.NewRecorder()
+			m.Clear(w, get())
+			assert.Contains(t, w.Header()["Set-Cookie"], "token=; Path="+path+"; Max-Age=0; HttpOnly"+secureLax)
+		}
+	}
+
+	m := manager(t, authortoken.Config{Prefix: "c_", AlsoAccept: []authortoken.Config{{Prefix: "a_", ReadUnprefixed: true}, {Prefix: "b_"}}})
+	tok, _ := ensure(t, m, get("Cookie: token="+secretB+"; b_token="+secretA))
+	assert.Equal(t, secretA, tok.Secret(), "a listed name outranks an implied one")
+}
+
+func TestReadUnprefixedWithoutAPrefixCostsNothing(t *testing.T) {
+	r := get("Cookie: token=" + sealed(t, key2, "token", secretA))
+	cost := func(unprefixed bool) float64 {
+		m := manager(t, authortoken.Config{Keys: [][]byte{key1}, ReadUnprefixed: unprefixed})
+		return allocs(t, func() { _, _ = m.FromRequest(r) })
+	}
+	assert.InDelta(t, cost(false), cost(true), 0)
 }

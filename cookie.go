@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -110,24 +111,33 @@ func (m *Manager) read(r *http.Request) (carried reading) {
 func (c *cookie) find(lines []string) (t Token, otherEncoding bool) {
 	tries := 0
 	for value := range cookieValues(lines, c.name) {
-		if len(value) > maxValueLen {
-			continue
-		}
-		if c.readsPlain {
-			if t = parseToken(value); t.IsZero() {
-				t = parseEscaped(value)
-			}
-			if !t.IsZero() {
-				return t, c.writesSealed
-			}
-		}
-		if tries++; len(c.keys) > 0 && tries <= maxSealedTries {
-			if t, key := c.keys.open(c.name, unescape(value)); !t.IsZero() {
-				return t, key > 0 || !c.writesSealed
-			}
+		if t, otherEncoding = c.decode(value, &tries); !t.IsZero() {
+			return t, otherEncoding
 		}
 	}
 	return Token{}, false
+}
+
+// decode is find for one value. It counts in tries the values that it has tried to
+// open, and stops opening them at maxSealedTries.
+func (c *cookie) decode(value string, tries *int) (t Token, otherEncoding bool) {
+	if len(value) > maxValueLen {
+		return Token{}, false
+	}
+	if c.readsPlain {
+		if t = parseToken(value); t.IsZero() {
+			t = parseEscaped(value)
+		}
+		if !t.IsZero() {
+			return t, c.writesSealed
+		}
+	}
+	if len(c.keys) == 0 || *tries == maxSealedTries {
+		return Token{}, false
+	}
+	*tries++
+	t, key := c.keys.open(c.name, unescape(value))
+	return t, key > 0 || !c.writesSealed
 }
 
 func parseEscaped(value string) Token {
@@ -145,13 +155,20 @@ func unescape(value string) string {
 	return value
 }
 
-// hasLeftover reports whether r has two cookies with the own name.
+// hasLeftover reports whether r has two tokens under the own name. Any other value
+// is a neighbour's, and can never outrank ours.
 func (m *Manager) hasLeftover(r *http.Request) bool {
-	copies := 0
-	for range cookieValues(r.Header["Cookie"], m.own.name) {
-		copies++
+	values := slices.Collect(cookieValues(r.Header["Cookie"], m.own.name))
+	if len(values) < 2 {
+		return false // this spares opening a sealed cookie again
 	}
-	return copies > 1
+	tokens, tries := 0, 0
+	for _, value := range values {
+		if t, _ := m.own.decode(value, &tries); !t.IsZero() {
+			tokens++
+		}
+	}
+	return tokens > 1
 }
 
 // embedToken returns the token of r's first valid embed cookie, or the zero Token.

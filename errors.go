@@ -32,6 +32,7 @@ var (
 	errForeignMint   = fmt.Errorf("%w, and none is minted for another site's request, an asset, a handshake or OPTIONS; load the page with GET", ErrNoToken)
 	errOutsidePath   = fmt.Errorf("%w, and none is minted for a URL that lacks the last slash of Config.Path; redirect to the URL with it", ErrNoToken)
 	errForeignChange = fmt.Errorf("%w: the cookie is not changed for another site's request, an asset, a handshake or OPTIONS; do it on a page of this site", ErrCrossOrigin)
+	errPrefetch      = fmt.Errorf("%w: the cookie is not changed for a prefetch, which the visitor did not ask for; use a POST", ErrCrossOrigin)
 
 	errOtherAuthor  = fmt.Errorf("%w: this socket already belongs to another author; open a new one", ErrTokenChanged)
 	errBadMessage   = fmt.Errorf("%w in the message: %s; stop sending the field", ErrInvalidToken, tokenSyntax)
@@ -81,8 +82,9 @@ func (m *Manager) whyCrossOrigin(r *http.Request) error {
 	if origin == "null" {
 		return fmt.Errorf("%w: %s", ErrCrossOrigin, nullOrigin)
 	}
-	if canonicalOrigin(origin) == "" {
-		origin = "an unknown origin"
+	if canonicalOrigin(origin) == "" { // New would refuse to trust it
+		return fmt.Errorf("%w: a socket from an unknown origin may not use the cookie of %s; "+
+			"open it from a page that is served over HTTP or HTTPS, not from a file", ErrCrossOrigin, m.hostForLog(r))
 	}
 	return fmt.Errorf("%w: a socket from %s may not use the cookie of %s; if that page is yours, "+
 		"have the proxy pass the Host header on, or add the page to Config.TrustedOrigins", ErrCrossOrigin, origin, m.hostForLog(r))

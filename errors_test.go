@@ -19,6 +19,9 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 	}
 	nullPost := request("POST", httpURL, "Origin: null")
 	_, noMint := m.Ensure(httptest.NewRecorder(), nullPost)
+	_, foreignPost := m.Ensure(httptest.NewRecorder(), request("POST", httpURL, "Origin: http://other.example"))
+	_, foreignNullPost := m.Ensure(httptest.NewRecorder(), request("POST", httpsURL, "Origin: null", crossSite, document))
+	_, untrusted := authortoken.Resolve(get("Origin: https://app.example", sameOrigin), "", nil) // as behind a proxy that hides the host
 	const sandbox = "sandboxed frame or a no-referrer policy"
 	for _, c := range []struct {
 		err, kind     error
@@ -28,6 +31,13 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 		{m.Set(httptest.NewRecorder(), nullPost, authortoken.NewToken()), authortoken.ErrCrossOrigin, sandbox, "Referrer-Policy"},
 		{noMint, authortoken.ErrNoToken, sandbox, "Referrer-Policy"},
 		{resolve("", "Origin: https://other.example"), authortoken.ErrCrossOrigin, "other.example may not use the cookie of pad.example", "TrustedOrigins"},
+		{foreignPost, authortoken.ErrNoToken, "another site's request", "with GET"},
+		{foreignNullPost, authortoken.ErrNoToken, "another site's request", "with GET"},
+		{m.Set(httptest.NewRecorder(), get("Sec-Purpose: prefetch"), authortoken.NewToken()), authortoken.ErrCrossOrigin, "prefetch", "POST"},
+		{resolve("", "Origin: file://"), authortoken.ErrCrossOrigin, "unknown origin", "not from a file"},
+		{resolve("", "Origin: file://pad.example"), authortoken.ErrCrossOrigin, "unknown origin", "not from a file"},
+		{resolve("", crossSite), authortoken.ErrCrossOrigin, "unknown origin", "HTTPS"},
+		{untrusted, authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
 		{resolve("", "Origin: https://app.example"), authortoken.ErrNoToken, `no "token" cookie`, `credentials: "include"`},
 		{resolve("", "Origin: https://pad.example"), authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
 		{resolve("", "Cookie: embed.token=junk"), authortoken.ErrInvalidToken, `"embed.token" cookie`, "reload"},

@@ -15,9 +15,9 @@ import (
 // the header is written.
 //
 // It mints nothing, and returns [ErrNoToken], where the browser may have
-// withheld its cookie or would not store a new one: for another site's POST,
-// subresource or prefetch, a WebSocket handshake, OPTIONS, and "/pads" when
-// Config.Path is "/pads/".
+// withheld its cookie or would not store a new one: for another site's POST or
+// subresource, a WebSocket handshake, OPTIONS, and "/pads" when Config.Path is
+// "/pads/".
 //
 // Ensure goes by what the response already holds: a second call returns the same
 // token, a call after [Manager.Set] that token, and one after [Manager.Clear] a
@@ -161,7 +161,7 @@ func (m *Manager) checkEmbedCookie(r *http.Request, carried reading) error {
 // and keeps it out of caches. In another site's frame it changes that
 // embed's identity and spares the visitor's own.
 //
-// The zero Token is [ErrInvalidToken]. Another site's POST, subresource or
+// The zero Token is [ErrInvalidToken]. Another site's POST or subresource, any
 // prefetch, a handshake and OPTIONS are [ErrCrossOrigin]. That is no full defence
 // against forged requests: call Set on POST, behind [http.CrossOriginProtection].
 func (m *Manager) Set(w http.ResponseWriter, r *http.Request, t Token) error {
@@ -187,6 +187,9 @@ func (m *Manager) replace(w http.ResponseWriter, r *http.Request, t Token) error
 	}
 	if err := m.checkCall(r); err != nil {
 		return err
+	}
+	if isPrefetch(r) {
+		return errPrefetch
 	}
 	v := m.locate(r, m.read(r))
 	if !v.mayWrite() {

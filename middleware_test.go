@@ -129,10 +129,15 @@ func TestSetAndClearRefuse(t *testing.T) {
 	m, log := logged(t, authortoken.Config{})
 	w := httptest.NewRecorder()
 	require.ErrorIs(t, m.Set(w, get(cookieA), authortoken.Token{}), authortoken.ErrInvalidToken)
+	require.ErrorContains(t, m.Set(nil, get(), token(t, secretB)), "ResponseWriter is nil")
 	for i, r := range []*http.Request{
 		request("POST", httpsURL, crossSite, document),
 		request("POST", httpURL, "Origin: http://other.example"),
 		get(crossSite, "Sec-Fetch-Dest: image"),
+		get(cookieA, sameOrigin, fetch, "Sec-Purpose: prefetch"),
+		get(cookieA, "Sec-Fetch-Site: none", document, "Sec-Purpose: prefetch;prerender"),
+		request("GET", httpURL, cookieA, "Sec-Purpose: prefetch"),
+		request("GET", httpURL, cookieA, "Purpose: prefetch"),
 	} {
 		require.ErrorIs(t, m.Set(w, r, token(t, secretB)), authortoken.ErrCrossOrigin)
 		m.Clear(w, r)

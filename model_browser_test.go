@@ -57,7 +57,13 @@ var routes = []route{
 	{"cross-site POST", "POST", "cross-site", "navigate", "document", padSite, false, true},
 	{"image", "GET", "cross-site", "no-cors", "image", otherSite, false, true},
 	{"prefetch", "GET", "cross-site", "no-cors", "empty", otherSite, false, true},
+	{speculation, "GET", "none", "navigate", "document", padSite, false, true},
 }
+
+// A speculation is a prefetch by another site's speculation rules, and the click
+// that follows. Only Chromium makes one, and sends no cookie with it. It drops the
+// response if the visitor has an unpartitioned cookie, and the click is then a link.
+const speculation = "speculation"
 
 const chromium, firefox, webKit = "chromium", "firefox", "webkit"
 
@@ -81,12 +87,12 @@ type trip struct {
 
 func (b browser) trips() (trips []*trip) {
 	for _, r := range routes {
-		if r.name == "prefetch" && b.Engine == webKit {
-			continue // it does not prefetch
+		if r.name == "prefetch" && b.Engine == webKit || r.name == speculation && b.Engine != chromium {
+			continue
 		}
 		direct := b.take(r, false)
 		trips = append(trips, direct)
-		if r.mode == "navigate" && !direct.cookieless() { // where there are no cookies, there is no worker
+		if r.mode == "navigate" && r.name != speculation && !direct.cookieless() { // where there are no cookies, there is no worker
 			trips = append(trips, b.take(r, true))
 		}
 	}
@@ -113,7 +119,7 @@ func (b browser) take(r route, worker bool) *trip {
 	if r.method == "POST" || r.name == "CORS fetch" {
 		t.header.Set("Origin", origin)
 	}
-	if r.name == "prefetch" {
+	if r.name == "prefetch" || r.name == speculation {
 		t.header.Set("Sec-Purpose", "prefetch")
 	}
 
@@ -182,7 +188,7 @@ type jar []cookie
 func (j jar) sent(t *trip) (sent jar) {
 	for _, c := range j {
 		switch {
-		case t.cookieless(), c.Partition != nowhere && c.Partition != t.partition:
+		case t.cookieless(), t.name == speculation, c.Partition != nowhere && c.Partition != t.partition:
 		case c.Partition != nowhere, t.lax, c.None && (!t.Blocked || t.top == padSite):
 			sent = append(sent, c)
 		}

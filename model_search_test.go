@@ -45,6 +45,9 @@ type step struct {
 }
 
 func (w *world) step(j jar, t *trip, v verb) step {
+	if t.name == speculation && j.has(func(c cookie) bool { return c.Partition == nowhere }) {
+		return step{t, v, w.authors(j)[padSite], j, j} // dropped
+	}
 	a := w.ask(j, t, v)
 	return step{t, v, a.author, j, j.receive(t, a.lines, w.Sealed)}
 }
@@ -81,7 +84,7 @@ func (w *world) faults(s step) (faults []fault) {
 	case asked:
 		check(is[s.top] == "", disobeyed)
 	case s.verb == verbEnsure && s.page == "":
-		check(s.forged, lockedOut)
+		check(s.forged && s.name != speculation, lockedOut)
 	case s.verb == verbEnsure && s.mode != "no-cors":
 		check(is[s.top] == s.page, mismatch)
 		check(!w.Renew || s.forged || is[s.top] != s.page || w.authors(s.after.aged())[s.top] == s.page, notRenewed)
@@ -96,7 +99,7 @@ func isLeftover(c cookie) bool { return c.Name == "token" && c.Partition == padS
 func isLax(c cookie) bool      { return !c.None }
 
 // An exception is a case that no response can get right, because the request
-// looks just like one that needs the opposite. doc/security.md names each.
+// looks just like one that needs the opposite. doc/design.md names each.
 type exception struct {
 	name    string
 	faults  []fault
@@ -119,6 +122,9 @@ var exceptions = []exception{
 	}},
 	{"A worker that leaves its partition", []fault{mismatch, disobeyed, notRenewed}, func(s step) bool {
 		return s.worker && s.partition != s.top
+	}},
+	{"A prefetch that carries no cookie", []fault{ownChanged, mismatch}, func(s step) bool {
+		return s.name == speculation && s.verb == verbEnsure && s.before.has(func(c cookie) bool { return c.Partition == padSite })
 	}},
 	{"One embed cookie for all sites", []fault{ownChanged, embedChanged}, func(s step) bool {
 		return s.Engine == webKit && s.verb != verbEnsure && (s.top == padSite && (s.lax || s.worker) || s.top == otherSite && !s.before.has(isLax) && s.mode != "no-cors")
@@ -192,10 +198,10 @@ func TestNoWalkBreaksAPromise(t *testing.T) {
 		}
 	}
 	t.Logf("%d states; exceptions: %v", states, excused)
-	manual, err := os.ReadFile("doc/security.md")
+	manual, err := os.ReadFile("doc/design.md")
 	require.NoError(t, err)
 	for _, e := range exceptions {
 		assert.True(t, excused[e.name] > 0 || worlds < len(browsers)*len(settings), "the exception %q is not needed", e.name)
-		assert.True(t, bytes.Contains(manual, []byte("**"+e.name+".**")), "doc/security.md must name the exception %q", e.name)
+		assert.True(t, bytes.Contains(manual, []byte("**"+e.name+".**")), "doc/design.md must name the exception %q", e.name)
 	}
 }

@@ -40,7 +40,8 @@ func TestSeededWalks(t *testing.T) {
 	for _, b := range browsers {
 		for _, s := range settings {
 			w := newWorld(t, b, s)
-			trips, starts := b.trips(), w.starts()
+			// A speculation takes two steps in a browser, so it has a journey of its own.
+			trips, starts := slices.DeleteFunc(b.trips(), func(t *trip) bool { return t.name == speculation }), w.starts()
 			j := starts[rng.IntN(len(starts))]
 			record := walk{Browser: b, Setting: s, Start: j}
 			for i := range 10 {

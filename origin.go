@@ -53,11 +53,16 @@ func (m *Manager) isSameOrigin(r *http.Request, origin string) bool {
 	return false
 }
 
-// originOf returns r's Origin, without the slash that some Go clients add.
+// originOf returns r's Origin as a browser would send it. Some Go clients add a
+// slash, and iOS clients give the socket's own scheme.
 func originOf(r *http.Request) string {
 	origin := header(r, "Origin")
 	if origin == "/" {
 		return origin // junk must not pass for no Origin
+	}
+	switch scheme, _, _ := strings.Cut(origin, ":"); strings.ToLower(scheme) {
+	case "ws", "wss":
+		origin = "http" + origin[len("ws"):]
 	}
 	return strings.TrimSuffix(origin, "/")
 }

@@ -1,6 +1,7 @@
 package authortoken
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -28,7 +29,7 @@ const (
 // A visit is all that decides what a response writes.
 type visit struct {
 	reading
-	hasLeftover  bool // a second cookie has the own name; see cookie.leftover
+	hasLeftover  bool // a second token has the own name; see cookie.leftover
 	embedDiffers bool // beside the own cookie, the embed cookie has another token
 
 	place   place
@@ -96,9 +97,6 @@ func (m *Manager) placeOf(r *http.Request) place {
 		return foreign
 	}
 	site, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
-	if site == "cross-site" && strings.HasPrefix(header(r, "Sec-Purpose"), "prefetch") {
-		return foreign
-	}
 	switch dest {
 	case "document":
 		return top
@@ -151,9 +149,16 @@ func isRelayed(r *http.Request) bool {
 }
 
 // isHandshake reports whether r opens a WebSocket. The Upgrade header cannot
-// tell, as some proxies add it to every request. HTTP/2 uses CONNECT (RFC 8441).
+// tell, as some proxies add it to every request. HTTP/2 uses CONNECT and no key
+// (RFC 8441), which a proxy may relay as a GET with only the version.
 func isHandshake(r *http.Request) bool {
-	return r.Method == http.MethodConnect || header(r, "Sec-Websocket-Key") != ""
+	return r.Method == http.MethodConnect || header(r, "Sec-Websocket-Key") != "" || header(r, "Sec-Websocket-Version") != ""
+}
+
+// isPrefetch reports whether the browser is loading a page ahead of a click that
+// may never come. Prerendering counts. Purpose is the header's older name.
+func isPrefetch(r *http.Request) bool {
+	return strings.HasPrefix(cmp.Or(header(r, "Sec-Purpose"), header(r, "Purpose")), "prefetch")
 }
 
 // isCrossSitePost reports whether another site sent the browser's tab here with

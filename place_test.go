@@ -3,6 +3,7 @@ package authortoken_test
 import (
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 
@@ -44,11 +45,15 @@ func TestWhichCookieIsWritten(t *testing.T) {
 		{top, "GET", []string{"Sec-Fetch-Site: none", document}},
 		{top, "GET", []string{sameOrigin, document, prefetch}},
 		{top, "GET", []string{crossSite, document, foreignReferer}},
+		{top, "GET", []string{"Sec-Fetch-Site: none", navigate, document, prefetch}}, // Chromium's speculation rules, on any site
+		{top, "GET", []string{crossSite, navigate, document, prefetch}},
 		{top, "HEAD", []string{crossSite, document}},
+		{top, "", []string{crossSite, document}}, // which net/http takes for GET
 		{top, "POST", []string{sameOrigin, document, "Origin: null"}},
 		{top, "POST", []string{sameSite, document, "Origin: https://www.pad.example"}},
 
 		{frame, "GET", []string{crossSite}},
+		{frame, "POST", []string{iframe, foreignOrigin}},
 		{frame, "GET", []string{crossSite, fetch}},
 		{frame, "POST", []string{crossSite, cors, fetch, foreignOrigin}},
 		{frame, "POST", []string{crossSite, iframe, foreignOrigin}},
@@ -59,6 +64,7 @@ func TestWhichCookieIsWritten(t *testing.T) {
 		{unknownGET, "GET", []string{sameOrigin, cors, fetch}},
 		{unknownGET, "HEAD", []string{sameSite, cors, fetch, "Referer: https://www.pad.example/"}},
 		{unknownGET, "GET", []string{sameSite, image}},
+		{unknownGET, "GET", []string{fetch}},
 		{unknownGET, "GET", []string{sameOrigin, viaFirefox, fetch}},
 		{unknownGET, "GET", []string{sameOrigin, viaFirefox, fetch, "Referer: https://pad.example/p/x?a=%zz"}},
 		{unknownGET, "GET", []string{crossSite, navigate, fetch, foreignReferer}},
@@ -67,6 +73,7 @@ func TestWhichCookieIsWritten(t *testing.T) {
 
 		{foreign, "POST", []string{crossSite, document, foreignOrigin}},
 		{foreign, "POST", []string{foreignOrigin}},
+		{foreign, "POST", []string{document, foreignOrigin}},
 		{foreign, "POST", []string{"Origin: null"}},
 		{foreign, "GET", []string{"Accept: image/avif,*/*"}},
 		{foreign, "GET", []string{"Accept: video/webm,*/*"}},
@@ -74,10 +81,12 @@ func TestWhichCookieIsWritten(t *testing.T) {
 		{foreign, "GET", []string{"Accept: text/css,*/*;q=0.1"}},
 		{foreign, "GET", []string{"Accept: application/font-woff2;q=1.0,*/*"}},
 		{foreign, "GET", []string{crossSite, noCORS, fetch}},
-		{foreign, "GET", []string{crossSite, navigate, document, prefetch}},
+		{foreign, "GET", []string{crossSite, noCORS, fetch, prefetch}},
 		{foreign, "GET", []string{crossSite, cors, image}},
+		{foreign, "GET", []string{crossSite, navigate, image}},
 		{foreign, "GET", []string{handshake}},
 		{foreign, "GET", []string{handshake, sameOrigin, "Sec-Fetch-Dest: websocket"}},
+		{foreign, "GET", []string{"Sec-WebSocket-Version: 13"}}, // as Envoy relays one from HTTP/2
 		{foreign, "CONNECT", nil},
 		{foreign, "OPTIONS", nil},
 	}
@@ -97,6 +106,9 @@ func TestWhichCookieIsWritten(t *testing.T) {
 			load := func(url, cookie, ownFlags string) string {
 				w, r := httptest.NewRecorder(), request(http.MethodGet, url, append(row.headers, cookie)...)
 				r.Method = row.method
+				if url == httpURL { // elsewhere, Sec-Fetch-Site would prove HTTPS
+					r.Header.Set("X-Forwarded-Host", "localhost")
+				}
 				tok, err := m.Ensure(w, r)
 				switch {
 				case err != nil:
@@ -141,6 +153,10 @@ func TestNothingIsMintedJustOutsideThePath(t *testing.T) {
 	_, err := m.Ensure(httptest.NewRecorder(), request("GET", "https://pad.example/etherpad"))
 	require.ErrorIs(t, err, authortoken.ErrNoToken)
 	require.ErrorContains(t, err, "Config.Path")
+	_, err = m.Ensure(httptest.NewRecorder(), &http.Request{URL: &url.URL{Path: "/etherpad"}})
+	require.ErrorContains(t, err, "Config.Path")
+	ensure(t, m, &http.Request{})
+	ensure(t, manager(t, authortoken.Config{}), &http.Request{})
 	ensure(t, m, request("GET", "/")) // as from a proxy that strips the Path
 	ensure(t, manager(t, authortoken.Config{Path: "/etherpad"}), request("GET", "/etherpad"))
 }

@@ -3,6 +3,7 @@ package authortoken
 import (
 	"cmp"
 	"net/http"
+	"net/netip"
 	"net/textproto"
 	"strings"
 )
@@ -21,7 +22,21 @@ func (m *Manager) isHTTPS(r *http.Request) bool {
 			return true
 		}
 	}
-	return false
+	// Browsers send this header only over HTTPS and to their own machine, so it
+	// shows what a proxy hides. Sec-Fetch-Mode does not: Node's fetch always sends it.
+	return header(r, "Sec-Fetch-Site") != "" && !isLocal(m.likeliestHost(r))
+}
+
+// isLocal reports whether a browser takes host for its own machine. See
+// https://www.w3.org/TR/secure-contexts/#is-origin-trustworthy.
+func isLocal(host string) bool {
+	name, _ := splitHost(host)
+	name = strings.TrimSuffix(name, ".")
+	if name == "localhost" || strings.HasSuffix(name, ".localhost") {
+		return true
+	}
+	ip, _ := netip.ParseAddr(strings.Trim(name, "[]")) // a failure gives no loopback address
+	return ip.IsLoopback()
 }
 
 // hosts returns the hosts that r may have been sent to, the likeliest first. Some

@@ -119,11 +119,18 @@ func TestHugeMessageTokenIsNotCopied(t *testing.T) {
 }
 
 func TestOnlyAPlainFormAdmitsTheMessageToken(t *testing.T) {
-	for admits, other := range map[bool]authortoken.Config{true: {}, false: {Keys: [][]byte{key2}, AcceptPlain: true}} {
+	for _, other := range []authortoken.Config{{}, {Keys: [][]byte{key2}}, {Keys: [][]byte{key2}, AcceptPlain: true}} {
 		m, _ := logged(t, also(authortoken.Config{Keys: [][]byte{key1}}, other))
 		_, err := m.Resolve(get(), secretA, nil)
-		assert.Equal(t, admits, err == nil)
+		assert.Equal(t, other.Keys == nil || other.AcceptPlain, err == nil)
 	}
+}
+
+func TestLegacyTokenNeedsNoHandshake(t *testing.T) {
+	m, _ := logged(t, authortoken.Config{})
+	tok, err := m.Resolve(nil, secretA, nil)
+	require.NoError(t, err)
+	assert.Equal(t, secretA, tok.Secret())
 }
 
 // A mask would not do: it can be undone with a second token from the same log.

@@ -1,7 +1,9 @@
 package authortoken_test
 
 import (
+	"encoding/base64"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -68,4 +70,35 @@ func TestEmbedCookieThatReplacesAnUnopenedOneIsWarnedOf(t *testing.T) {
 	assert.Empty(t, log.String())
 	ensure(t, m, get("Cookie: "+embed+"; token="+issued(t, sealing(t, key1), token(t, secretA))))
 	assert.Equal(t, 1, warnings(log))
+}
+
+func TestUnopenedCookieThatStaysIsNotWarnedOf(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}, Renew: true})
+	ensure(t, m, get("Cookie: token="+sealed(t, key2, "token", secretA)+"; embed.token="+sealed(t, key1, "embed.token", secretB)))
+	ensure(t, m, get(iframe, "Cookie: token="+sealed(t, key1, "token", secretA)+"; embed.token="+sealed(t, key2, "embed.token", secretB)))
+	assert.Empty(t, log.String())
+}
+
+func TestOnlyAWellShapedValueLooksSealed(t *testing.T) {
+	now, mac := strconv.FormatInt(time.Now().Unix(), 10), strings.Repeat("m", 32)
+	shape := func(parts ...string) string {
+		return base64.URLEncoding.EncodeToString([]byte(strings.Join(parts, "|")))
+	}
+	for cookies, want := range map[string]int{
+		shape(now, "body", mac):                                  1,
+		shape(now, "body", mac[1:]):                              0,
+		shape(now, "body", mac) + "!":                            0,
+		shape(strings.Repeat("9", 30), "body", mac):              0,
+		strings.Repeat("x; token=", 8) + shape(now, "body", mac): 0, // it would not have been tried
+	} {
+		m, log := logged(t, authortoken.Config{})
+		ensure(t, m, get("Cookie: token="+cookies))
+		assert.Equal(t, want, warnings(log), cookies)
+	}
+}
+
+func TestNoDomainIsNeverWarnedOf(t *testing.T) {
+	m, log := logged(t, authortoken.Config{})
+	ensure(t, m, get("X-Forwarded-Host: a.example", "Forwarded: host=b.example"))
+	assert.Empty(t, log.String())
 }

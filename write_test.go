@@ -78,6 +78,7 @@ func TestRenewOutlastsAYear(t *testing.T) {
 func TestRenewWritesOnlyWhatIsSafe(t *testing.T) {
 	const (
 		cookieB, embedB = "Cookie: token=" + secretB, "Cookie: embed.token=" + secretB
+		jwt             = "Cookie: token=eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiIxIn0.c2lnbmF0dXJl"
 		own, embed      = "token=" + secretA + live + secureLax, "embed.token=" + secretA + live + partitioned
 	)
 	m := manager(t, authortoken.Config{Renew: true})
@@ -91,12 +92,30 @@ func TestRenewWritesOnlyWhatIsSafe(t *testing.T) {
 		"frame, both cookies":      {get(cookieA, embedA, iframe), []string{own, embed}},
 		"frame, leftover":          {get(cookieA, cookieB, iframe), []string{embed}},
 		"fetch, an embed's author": {get(cookieA, embedB, fetch, sameOrigin), []string{own}},
+		"fetch, a neighbour":       {get(jwt, cookieA, fetch, sameOrigin), []string{own, embed}},
+		"top level, a neighbour":   {get(cookieA, jwt, document), []string{own}},
 		"fetch, both of those":     {get(cookieA, cookieB, embedB, fetch, sameOrigin), nil},
 	} {
 		tok, h := ensure(t, m, c.r)
 		assert.Equal(t, secretA, tok.Secret(), name)
 		assert.Equal(t, c.want, h["Set-Cookie"], name)
 		assert.Equal(t, c.want != nil, h.Get("Cache-Control") == private, name)
+	}
+}
+
+func TestRenewTellsASealedLeftoverFromANeighbour(t *testing.T) {
+	m, own := manager(t, authortoken.Config{Renew: true, Keys: [][]byte{key1}}), "Cookie: token="+sealed(t, key1, "token", secretA)
+	for second, lines := range map[string]int{"junk": 2, secretB: 2, sealed(t, key2, "token", secretB): 2, sealed(t, key1, "token", secretB): 1} {
+		_, h := ensure(t, m, get(own, "Cookie: token="+second, fetch, sameOrigin))
+		assert.Len(t, h["Set-Cookie"], lines, second)
+	}
+}
+
+func TestRenewSparesAnEmbedsAuthorUnderEveryName(t *testing.T) {
+	m := manager(t, authortoken.Config{Renew: true, Prefix: "ep_", ReadUnprefixed: true})
+	for _, name := range []string{"ep_embed.token", "embed.token"} {
+		_, h := ensure(t, m, get("Cookie: ep_token="+secretA+"; "+name+"="+secretB, fetch, sameOrigin))
+		assert.Equal(t, []string{"ep_token=" + secretA + live + secureLax}, h["Set-Cookie"])
 	}
 }
 

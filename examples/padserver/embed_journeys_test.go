@@ -25,7 +25,7 @@ func clickThroughEmbed(t *testing.T, j journey) {
 }
 
 func embedByFetch(t *testing.T, j journey) {
-	s := newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys})
+	s := j.newHTTPS(t, authortoken.Config{Renew: true, Keys: testKeys})
 	unwrapped := s.framed(s.pad + "/echo")
 	j.tab.Open(unwrapped).Eval(`fetch('/wrapped')`)
 	id := s.authorOnSocket(t, j.tab)

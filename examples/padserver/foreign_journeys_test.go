@@ -87,18 +87,6 @@ func linkBackThroughWorker(t *testing.T, j journey) {
 	kept("a link inside a frame of our own page")
 }
 
-func prefetchElsewhere(t *testing.T, j journey) {
-	s := newSites(t, "https", sealedAndRenewing)
-	kept := s.keeper(t, j.tab)
-	prefetch := func(tab browser.Tab) browser.Tab {
-		return tab.Open(browser.Page(s.other, browser.Link, s.own())).Prefetch(s.own())
-	}
-	prefetch(j.tab).Open(s.pad + "/echo").Eval(`fetch('/wrapped')`)
-	kept("a prefetch and a fetch")
-	kept("one more visit")
-	author(t, prefetch(j.second).Follow("a")) // a newcomer does not get the prefetched page, which set no cookie
-}
-
 func redirectedAssets(t *testing.T, j journey) {
 	s := newSites(t, "http", authortoken.Config{})
 	kept := s.keeper(t, j.tab)

@@ -19,6 +19,7 @@ type journey struct {
 	tab, second browser.Tab
 	engine      browser.Engine
 	policy      browser.Policy
+	newHTTPS    func(*testing.T, authortoken.Config) sites // how the pad was made
 }
 
 // embedsKeepCookies is false under WebKit's tracking prevention.
@@ -48,12 +49,14 @@ var everywhere = journeys{
 	"set and clear":                    setAndClear,
 	"cached page after clear":          cachedPageAfterClear,
 	"continue on another device":       anotherDevice,
+	"HAProxy reports no scheme":        embedsWithoutScheme,
 }
 
 // The third-party cookie policy has no part in these, so one policy is enough.
 var underOnePolicy = journeys{
 	"behind proxies":                   behindProxies,
 	"socket drops and server restarts": socketDrops,
+	"prefetch of a route that clears":  prefetchClearsNothing,
 	"writing offline":                  writingOffline,
 	"back from the timeslider":         backFromTimeslider,
 	"cookie deleted while open":        cookieDeletedWhileOpen,
@@ -71,6 +74,22 @@ var whereEmbedsKeepCookies = journeys{
 	"first release's cookie in embed":   releasedCookieInEmbed,
 }
 
+func (j journey) embedJourneys() journeys {
+	if j.embedsKeepCookies() {
+		return whereEmbedsKeepCookies
+	}
+	return journeys{"guest in an embed": func(t *testing.T, j journey) { checkGuest(t, j.tab, j.sites, true) }}
+}
+
+func (j journey) run(t *testing.T, all journeys) {
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		t.Run(name, func(t *testing.T) {
+			j.sites, j.tab, j.second = j.newHTTPS(t, authortoken.Config{}), j.tab.For(t), j.second.For(t)
+			all[name](t, j)
+		})
+	}
+}
+
 var engines = []browser.Engine{browser.Chromium, browser.Firefox, browser.WebKit}
 
 func TestJourneys(t *testing.T) {
@@ -78,22 +97,20 @@ func TestJourneys(t *testing.T) {
 		for _, policy := range []browser.Policy{browser.Allowed, browser.Blocked} {
 			t.Run(string(engine)+"/"+string(policy), func(t *testing.T) {
 				t.Parallel()
-				first, second := browser.Launch(t, engine, policy), browser.Launch(t, engine, policy)
-				j, all := journey{engine: engine, policy: policy}, maps.Clone(everywhere)
-				if j.embedsKeepCookies() {
-					maps.Copy(all, whereEmbedsKeepCookies)
-				} else {
-					all["guest in an embed"] = func(t *testing.T, j journey) { checkGuest(t, j.tab, j.sites, true) }
+				j := journey{
+					engine: engine, policy: policy,
+					tab: browser.Launch(t, engine, policy).Tab(t), second: browser.Launch(t, engine, policy).Tab(t),
+					newHTTPS: func(t *testing.T, c authortoken.Config) sites { return newSites(t, "https", c) },
 				}
+				all := maps.Clone(everywhere)
+				maps.Copy(all, j.embedJourneys())
 				if policy == browser.Blocked {
 					maps.Copy(all, underOnePolicy)
 				}
-				for _, name := range slices.Sorted(maps.Keys(all)) {
-					t.Run(name, func(t *testing.T) {
-						j.sites, j.tab, j.second = newSites(t, "https", authortoken.Config{}), first.Tab(t), second.Tab(t)
-						all[name](t, j)
-					})
+				if engine == browser.Chromium { // no other engine has these
+					all["another site's speculation rules"] = speculationElsewhere
 				}
+				j.run(t, all)
 			})
 		}
 		t.Run(string(engine)+"/"+string(browser.Off), func(t *testing.T) {

@@ -80,7 +80,7 @@ func plant(tab browser.Tab, pair, flags string) {
 }
 
 func releasedCookieInEmbed(t *testing.T, j journey) {
-	s, old := newSites(t, "https", authortoken.Config{Renew: true}), authorID(token(t, secretA))
+	s, old := j.newHTTPS(t, authortoken.Config{Renew: true}), authorID(token(t, secretA))
 	plant(j.tab.Open(s.framed(s.pad+"/echo")), "token="+secretA, partitioned)
 	for range 2 {
 		assert.Equal(t, old, author(t, j.tab.Open(s.embed())))

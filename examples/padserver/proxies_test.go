@@ -1,6 +1,7 @@
 package main
 
 import (
+	"maps"
 	"strings"
 	"testing"
 
@@ -20,7 +21,7 @@ func behindProxies(t *testing.T, j journey) {
 	for name, start := range proxy.All {
 		t.Run(name, func(t *testing.T) {
 			tab := j.tab.For(t)
-			base := strings.Replace(start(t, upstreams, "").URL, "127.0.0.1", browser.Host("pad"), 1)
+			base := strings.Replace(start(t, upstreams).URL, "127.0.0.1", browser.Host("pad"), 1)
 
 			first, second := author(t, tab.Open(base)), author(t, tab.Open(base+"/etherpad/"))
 			assert.NotEqual(t, first, second)
@@ -41,4 +42,21 @@ func behindProxies(t *testing.T, j journey) {
 			}
 		})
 	}
+}
+
+// behindHAProxy is newSites behind a proxy that ends TLS and does not say so.
+func behindHAProxy(t *testing.T, c authortoken.Config) sites {
+	t.Helper()
+	s := newSitesAt(t, "http", "127.0.0.1", c)
+	front := proxy.All["haproxy"](t, proxy.Upstreams{Root: s.pad, Second: s.pad}, proxy.NoScheme)
+	s.pad, s.other = strings.Replace(front.URL, "127.0.0.1", browser.Host("pad"), 1), otherSite(t, "https")
+	return s
+}
+
+// embedsWithoutScheme repeats the journeys that need the server to know of HTTPS.
+func embedsWithoutScheme(t *testing.T, j journey) {
+	all := journeys{"page script looks for the token": hiddenFromScripts}
+	maps.Copy(all, j.embedJourneys())
+	j.newHTTPS = behindHAProxy
+	j.run(t, all)
 }

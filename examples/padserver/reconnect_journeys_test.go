@@ -22,8 +22,9 @@ type flaky struct {
 
 func newFlaky(t *testing.T, s sites) flaky {
 	t.Helper()
-	network := browser.NewRelay(t, s.pad)
-	return flaky{sites{network.URL, s.other, s.helloCount}, network, s.pad}
+	f := flaky{s, browser.NewRelay(t, s.pad), s.pad}
+	f.pad = f.network.URL
+	return f
 }
 
 // cut breaks the network, and waits until the page says so.
@@ -136,7 +137,7 @@ func cookieDeletedWhileOpen(t *testing.T, j journey) {
 		f.mend(j.tab, f.server)
 		next := author(t, j.tab)
 		assert.NotEqual(t, id, next)
-		assert.Equal(t, times, j.hellos())
+		assert.EqualValues(t, times, j.hellos.Load())
 		id = next
 	}
 	assert.Equal(t, id, author(t, j.tab.Reload()), "the new author lasts")
@@ -167,7 +168,7 @@ func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
 	add(tab, "two")
 	f.mend(tab, f.server)
 	assert.Equal(t, id+" one|"+id+" two", lines(tab))
-	assert.Equal(t, 1, s.hellos(), "the page asks for a cookie once")
+	assert.EqualValues(t, 1, s.hellos.Load(), "the page asks for a cookie once")
 
 	if tab.Eval(`(() => { try { return sessionStorage } catch {} })()`) == "" {
 		t.Log("sessionStorage throws, so the pass is in memory")

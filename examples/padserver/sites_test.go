@@ -46,11 +46,9 @@ func token(t *testing.T, secret string) authortoken.Token {
 // sites is the example pad with a second site beside it.
 type sites struct {
 	pad, other string
-	helloCount *atomic.Int32
+	hellos     *atomic.Int32 // how often a page has fetched a cookie
+	prefetches chan string   // the path of each that has been answered
 }
-
-// hellos returns how often a page has fetched a cookie.
-func (s sites) hellos() int { return int(s.helloCount.Load()) }
 
 // newSites serves the pad, with guests and the routes that only tests need, at a
 // host that no browser has seen.
@@ -84,8 +82,20 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 		}
 		redirectToPad(w, r, "x")
 	})))
+	mux.HandleFunc("GET /clear", func(w http.ResponseWriter, r *http.Request) {
+		m.Clear(w, r)
+		browser.Echo(w, r)
+	})
 	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
-	return sites{browser.Serve(t, scheme, host, mux), otherSite(t, scheme), hellos}
+	prefetches := make(chan string, 100)
+	watched := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		mux.ServeHTTP(w, r)
+		if r.Header.Get("Sec-Purpose") != "" {
+			_ = http.NewResponseController(w).Flush()
+			prefetches <- r.URL.Path
+		}
+	})
+	return sites{browser.Serve(t, scheme, host, watched), otherSite(t, scheme), hellos, prefetches}
 }
 
 func otherSite(t *testing.T, scheme string) string {

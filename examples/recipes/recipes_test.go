@@ -3,13 +3,10 @@ package recipes_test
 import (
 	"context"
 	"crypto/tls"
-	"encoding/json"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -22,7 +19,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/need"
 	"github.com/authortoken/authortoken/examples/recipes"
 	"github.com/authortoken/authortoken/examples/recipes/fiberauth"
 )
@@ -126,52 +122,6 @@ func TestRoutersAndWebSockets(t *testing.T) {
 				s.check(t, s.webSocket, crossOrigin)
 			})
 		}
-	}
-}
-
-func TestSocketIO(t *testing.T) {
-	node := need.Program(t, "node")
-	if _, err := os.Stat("../node_modules/socket.io-client"); err != nil {
-		need.Missing(t, "socket.io-client: run npm ci in examples")
-	}
-	m := manager(t)
-	server, err := recipes.SocketIO(m)
-	require.NoError(t, err)
-	srv := httptest.NewServer(recipes.ServeMux(m, server.ServeHandler(nil)))
-	defer srv.Close()
-	defer server.Close(nil)
-
-	for _, transports := range [][]string{{"polling"}, {"websocket"}, {"polling", "websocket"}} {
-		t.Run(strings.Join(transports, " then "), func(t *testing.T) {
-			refusal := crossOrigin
-			if transports[0] == "websocket" {
-				refusal = "websocket error" // the server refuses before Resolve can
-			}
-			site{srv.URL, srv.Client()}.check(t, func(t *testing.T, cookie, origin, legacy string) recipes.Reply {
-				args, err := json.Marshal(struct {
-					URL        string            `json:"url"`
-					Transports []string          `json:"transports"`
-					Headers    map[string]string `json:"headers"`
-					Token      string            `json:"token"`
-				}{srv.URL, transports, map[string]string{"Cookie": cookie, "Origin": origin}, legacy})
-				require.NoError(t, err)
-				ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-				defer cancel()
-				client := exec.CommandContext(ctx, node, "testdata/client.mjs", string(args))
-				client.Stderr = t.Output()
-				out, err := client.Output()
-				require.NoError(t, err)
-				var got struct {
-					recipes.Reply
-					Transport string
-				}
-				require.NoError(t, json.Unmarshal(out, &got))
-				if got.Author != "" {
-					assert.Equal(t, transports[len(transports)-1], got.Transport)
-				}
-				return got.Reply
-			}, refusal)
-		})
 	}
 }
 

@@ -2,16 +2,22 @@ package recipes
 
 import (
 	"github.com/zishang520/socket.io/servers/socket/v3"
+	"github.com/zishang520/socket.io/v3/pkg/types"
 
 	"github.com/authortoken/authortoken"
 )
 
-// SocketIO returns a socket.io server; mount its ServeHandler(nil). By default
-// it checks no Origin on polling, so there only Resolve keeps other sites from
-// the cookie. On WebSockets it wants Origin to equal Host: list any
-// TrustedOrigins in its CORS option too.
-func SocketIO(tokens *authortoken.Manager) (*socket.Server, error) {
-	server := socket.NewServer(nil, nil)
+// SocketIO returns a socket.io server; mount its ServeHandler(nil). It checks no
+// Origin on polling, so there only Resolve keeps other sites from the cookie.
+//
+// If you have TrustedOrigins, pass them and the pad's own origin too: once it has
+// a list, socket.io refuses a WebSocket from any origin that is not on it.
+func SocketIO(tokens *authortoken.Manager, origins ...string) (*socket.Server, error) {
+	options := socket.DefaultServerOptions()
+	if len(origins) > 0 {
+		options.SetCors(&types.Cors{Origin: origins, Credentials: true})
+	}
+	server := socket.NewServer(nil, options)
 	return server, server.On("connection", func(args ...any) {
 		client := args[0].(*socket.Socket)
 		handshake := client.Request().Request() // the first request, on either transport
@@ -21,8 +27,8 @@ func SocketIO(tokens *authortoken.Manager) (*socket.Server, error) {
 				return
 			}
 			if msg, _ := args[0].(map[string]any); msg["type"] == "CLIENT_READY" {
-				legacy, _ := msg["token"].(string)
-				_ = client.Emit("message", reply(tokens.Resolve(handshake, legacy, &state)))
+				offered, _ := msg["token"].(string)
+				_ = client.Emit("message", reply(tokens.Resolve(handshake, offered, &state)))
 			}
 		})
 	})

@@ -55,7 +55,7 @@ func chromium(t *testing.T, policy Policy) *Browser {
 func ChromiumWith(t *testing.T, policy Policy, flags ...string) *Browser {
 	t.Helper()
 	binary := need.Program(t, "chromium", "chromium-browser")
-	driver := exec.Command(need.Program(t, "chromedriver"), "--port=0")
+	driver := exec.Command(need.Program(t, "chromedriver"), fmt.Sprint("--port=", need.Address(t).Port)) // its own choice can be taken on IPv4
 	args := []string{
 		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--ignore-certificate-errors",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync",

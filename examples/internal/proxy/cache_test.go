@@ -83,12 +83,12 @@ func checkPages(t *testing.T, p proxy.Proxy) {
 func TestTheManualsBlocksShareNothingButAssets(t *testing.T) {
 	for name, start := range proxy.All {
 		t.Run(name, func(t *testing.T) {
-			p := start(t, upstream(t), "")
+			p := start(t, upstream(t))
 			checkPages(t, p)
 			assert.True(t, keepsApart(t, p, "/api/careless"))
 			first, _ := get(t, p, "/static/a", nil)
 			second, _ := get(t, p, "/static/a", nil)
-			assert.Equal(t, name != "caddy", first == second, "only Caddy has no cache")
+			assert.Equal(t, name == "nginx" || name == "apache", first == second, "only these blocks have a cache")
 		})
 	}
 }
@@ -99,7 +99,7 @@ func TestPagesSurviveAnEagerCache(t *testing.T) {
 		"apache": "CacheEnable disk /\nCacheIgnoreNoLastMod On",
 	} {
 		t.Run(name, func(t *testing.T) {
-			p := proxy.All[name](t, upstream(t), eager)
+			p := proxy.All[name](t, upstream(t), proxy.Edit{New: eager})
 			checkPages(t, p)
 			assert.False(t, keepsApart(t, p, "/api/careless"), "this cache does store what it may")
 		})

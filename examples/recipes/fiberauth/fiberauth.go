@@ -42,8 +42,9 @@ func Set(m *authortoken.Manager, c fiber.Ctx, token authortoken.Token) (err erro
 // Clear is [authortoken.Manager.Clear] for Fiber.
 func Clear(m *authortoken.Manager, c fiber.Ctx) { serve(c, m.Clear) }
 
-// Request returns the request to pass to Resolve and FromRequest. For a socket,
-// call it before the upgrade and keep the result in Locals.
+// Request returns the request to pass to Resolve, FromRequest and
+// [http.CrossOriginProtection.Check]. For a socket, call it before the upgrade and
+// keep the result in Locals.
 //
 // It is a copy, because Fiber reuses a request's buffers: the strings of
 // adaptor.ConvertRequest would soon be another visitor's.

@@ -50,6 +50,7 @@ func start(t *testing.T, app *fiber.App) func(line string, headers ...string) an
 			name, value, _ := strings.Cut(header, ": ")
 			r.Header.Add(name, value)
 		}
+		r.Host = r.Header.Get("Host")
 		resp, err := donor.Client().Do(r)
 		require.NoError(t, err)
 		defer resp.Body.Close()
@@ -172,5 +173,25 @@ func TestRequestIsAWholeCopy(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
 		assert.Equal(t, []string{"a", "b"}, r.Header["X-Twice"])
+	}
+}
+
+func TestForgedRequestIsRefused(t *testing.T) {
+	m, csrf, app := manager(t, authortoken.Config{}), http.NewCrossOriginProtection(), fiber.New()
+	app.Post("/forget", func(c fiber.Ctx) error {
+		if csrf.Check(Request(c)) != nil {
+			return c.SendString("refused")
+		}
+		Clear(m, c)
+		return c.SendString("cleared")
+	})
+	do := start(t, app)
+	for _, forged := range []string{"Sec-Fetch-Site: cross-site", "Sec-Fetch-Site: same-site", "Origin: https://other.test"} {
+		got := do("POST /forget", forged)
+		assert.Equal(t, "refused", got.body, forged)
+		assert.Empty(t, got.cookies, forged)
+	}
+	for _, own := range [][]string{{"Sec-Fetch-Site: same-origin"}, {"Origin: https://pad.test", "Host: pad.test"}} {
+		assert.Equal(t, "cleared", do("POST /forget", own...).body, own)
 	}
 }
