@@ -1,0 +1,246 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/coder/websocket"
+)
+
+type result string
+
+const (
+	ok         result = "ok"
+	fault      result = "FAULT"
+	cannotTell result = "cannot tell"
+	noAnswer   result = "no answer"
+)
+
+// A verdict's text says what was seen, and for a fault the fix.
+type verdict struct {
+	result result
+	text   string
+}
+
+// A check runs only if the one that it needs has passed, since a cache, say, would
+// mislead all the rest.
+var checks = []struct {
+	name, needs string
+	run         func(*browser) verdict
+}{
+	{"first visit", "", firstVisit},
+	{"attributes", "first visit", attributes},
+	{"scope", "first visit", scope},
+	{"cache", "first visit", cache},
+	{"return visit", "cache", returnVisit},
+	{"other sites", "cache", otherSites},
+	{"embed", "other sites", embed},
+	{"socket", "", socket},
+}
+
+func firstVisit(b *browser) verdict {
+	b.first = b.get(typed, nil)
+	switch {
+	case b.first.own != nil:
+		return verdict{ok, fmt.Sprintf("A newcomer gets the cookie %q.", b.first.own.Name)}
+	case b.first.status >= http.StatusMultipleChoices:
+		b.silence = fmt.Errorf("the page answered %s; give the URL at which a browser shows a pad", statusText(b.first.status))
+		return verdict{}
+	case isPrivate(b.first.header):
+		return verdict{fault, "The page is private but sets no token. Have the proxy pass each Set-Cookie line on unchanged, " +
+			"keep the page out of caches, and check that Config.Path covers this URL."}
+	}
+	return verdict{fault, "The page sets no token. Wrap it in Middleware, keep it out of caches, and have the proxy pass Set-Cookie on."}
+}
+
+func attributes(b *browser) verdict {
+	if c := b.first.own; b.isHTTPS() && !c.Secure {
+		return verdict{fault, "The cookie lacks Secure. Have the proxy send X-Forwarded-Proto and leave attributes alone, or set AlwaysSecure."}
+	}
+	if wrong := wrongAttribute(b.first.own, false); wrong != "" {
+		return verdict{fault, "The cookie " + wrong + leaveAttributes}
+	}
+	return verdict{ok, "It is HttpOnly and SameSite=Lax, and outlasts the browser's session."}
+}
+
+const leaveAttributes = ". Stop the proxy from rewriting or joining Set-Cookie lines, as nginx's proxy_cookie_flags does."
+
+// wrongAttribute says how c differs from all that the library would send, or "".
+func wrongAttribute(c *http.Cookie, isEmbed bool) string {
+	switch {
+	case !c.HttpOnly:
+		return "lacks HttpOnly, so scripts can read it"
+	case c.MaxAge <= 0 && !c.Expires.After(time.Now()), c.MaxAge < 0:
+		return "has lost its Max-Age, so it does not last"
+	case !isEmbed && c.SameSite != http.SameSiteLaxMode:
+		return "is not SameSite=Lax, so another site's link or frame can replace the author"
+	case !isEmbed && c.Partitioned:
+		return "is Partitioned, so Set and Clear can miss it"
+	case isEmbed && (c.SameSite != http.SameSiteNoneMode || !c.Secure || !c.Partitioned):
+		return "is not Secure, SameSite=None and Partitioned, so browsers drop it"
+	case strings.HasPrefix(strings.ToLower(c.Name), "__host-") && (c.Domain != "" || c.Path != "/"):
+		return "has a Domain or Path that its __Host- name forbids, so browsers drop it"
+	}
+	return ""
+}
+
+func scope(b *browser) verdict {
+	c := b.first.own
+	for _, target := range []struct {
+		name string
+		url  *url.URL
+	}{{"page", b.page}, {"socket", b.socket}} {
+		if target.url == nil || b.sends(c, target.url) {
+			continue
+		}
+		if c.Secure && (!b.isHTTPS() || target.url.Scheme != "https") {
+			return verdict{fault, "The cookie is Secure, but the " + target.name + " is on plain HTTP. Use HTTPS, or drop AlwaysSecure and any Prefix like __Host-."}
+		}
+		anyPath := *c
+		if anyPath.Path = "/"; b.sends(&anyPath, target.url) {
+			return verdict{fault, fmt.Sprintf("Path=%s misses the %s. Set Config.Path to one that covers the page and the socket.", c.Path, target.name)}
+		}
+		if c.Domain == "" {
+			return verdict{fault, "The socket is on another host than the page. Set Config.Domain to a domain of yours that covers both."}
+		}
+		return verdict{fault, fmt.Sprintf("Domain=%s is a public suffix, or misses the %s at %s. Leave Config.Domain empty, "+
+			"or set it to a domain of yours that covers both page and socket.", c.Domain, target.name, target.url.Hostname())}
+	}
+	return verdict{ok, "A browser keeps it and sends it back."}
+}
+
+var (
+	privateWord = regexp.MustCompile(`(?i)(^|,)\s*(private|no-store)\s*(,|$)`)
+	sharedWord  = regexp.MustCompile(`(?i)\b(public|s-maxage=0*[1-9])`)
+)
+
+func isPrivate(h http.Header) bool {
+	control := strings.Join(h["Cache-Control"], ",")
+	return privateWord.MatchString(control) && !sharedWord.MatchString(control)
+}
+
+func cache(b *browser) verdict {
+	const fix = " Keep pad pages out of the cache, purge it, and leave their Cache-Control alone."
+	// Some caches store only a response without Set-Cookie, as these two are.
+	b.get(foreignFetch, nil)
+	b.oddStatus = "" // a firewall may well refuse that one
+	b.get(typed, b.first.own)
+
+	seen := map[string]bool{b.first.own.Value: true}
+	for range 4 {
+		c := b.get(typed, nil).own
+		if c == nil {
+			return verdict{fault, "A later newcomer got a page without a token." + fix}
+		}
+		if seen[c.Value] {
+			return verdict{fault, "Two newcomers got the same token." + fix}
+		}
+		seen[c.Value] = true
+	}
+	if !isPrivate(b.first.header) {
+		return verdict{fault, "The page's Cache-Control lets a cache give its token to others." + fix}
+	}
+	return verdict{ok, "Each newcomer gets a token of their own."}
+}
+
+const returns = 10 // enough to reach several replicas
+
+func returnVisit(b *browser) verdict {
+	// A renewed sealed cookie looks like a new one. But a frame tells them apart, as
+	// there only a visitor who is not recognised gets the embed cookie alone. Even on
+	// plain HTTP that mostly works, if the request claims HTTPS.
+	isStranger := func(r response) bool { return r.embed != nil && r.own == nil }
+	framesTell := isStranger(b.get(framed, nil))
+	b.oddStatus = "" // the site may allow no frames
+
+	start, c := time.Now(), b.get(typed, nil).own
+	if c == nil {
+		return verdict{cannotTell, "A newcomer got no token this time."}
+	}
+	lost := 0
+	for range returns {
+		if framesTell {
+			if isStranger(b.get(framed, c)) {
+				lost++
+			}
+		} else if next := b.get(typed, c).own; next != nil && next.Value != c.Value {
+			lost++
+		}
+	}
+	switch {
+	case lost == 0:
+		return verdict{ok, fmt.Sprintf("The visitor is recognised %d times in %[1]d.", returns)}
+	case c.MaxAge > 0 && time.Since(start).Seconds() >= float64(c.MaxAge):
+		return verdict{cannotTell, "The cookie expired during the check."}
+	case lost < returns:
+		return verdict{fault, fmt.Sprintf("The visitor became a new author %d times in %d. Give every replica the same Keys and Prefix.", lost, returns)}
+	case isSealed(c) && !framesTell:
+		return verdict{cannotTell, "Each visit gets another sealed cookie. That is right with Renew; without it, the cookie does not reach the server."}
+	}
+	return verdict{fault, fmt.Sprintf("Each visit is a new author. Have the proxy pass the cookie %q on, and give every replica the same Keys.", c.Name)}
+}
+
+func otherSites(b *browser) verdict {
+	if !b.sendsSecFetch() {
+		return verdict{cannotTell, "On plain HTTP, browsers do not say where a request comes from."}
+	}
+	const fix = " Have the proxy or CDN pass on Origin and every Sec-Fetch-* header."
+	if r := b.get(foreignFetch, nil); r.own != nil || r.embed != nil {
+		return verdict{fault, "Another site's request got a new token, so its forms can replace an author." + fix}
+	}
+	b.oddStatus = "" // refusing that request is sound too
+	if r := b.get(link, nil); r.own == nil {
+		return verdict{fault, "A newcomer who follows a link from another site is taken for an embed." + fix}
+	}
+	return verdict{ok, "Their requests cannot replace an author."}
+}
+
+func embed(b *browser) verdict {
+	if !b.isHTTPS() {
+		return verdict{cannotTell, "Embeds need HTTPS. On plain HTTP their visitors can only be guests."}
+	}
+	c := b.get(framed, nil).embed
+	if c == nil {
+		return verdict{fault, "A frame on another site gets no embed cookie. Have the proxy send X-Forwarded-Proto, and pass every Set-Cookie line on."}
+	}
+	if wrong := wrongAttribute(c, true); wrong != "" {
+		return verdict{fault, "The embed cookie " + wrong + leaveAttributes}
+	}
+	if !b.sends(c, b.page) {
+		return verdict{fault, "A browser does not send the embed cookie back. Correct its Domain or Path."}
+	}
+	// Such a fetch gets an own cookie only if it brings no token. One success is
+	// enough, as replicas are the return visit's matter.
+	for range 4 {
+		if b.get(ownFetch, c).own == nil {
+			return verdict{ok, "A frame on another site gets a lasting author."}
+		}
+	}
+	return verdict{fault, fmt.Sprintf("Each load of an embed is a new author. Have the proxy pass the cookie %q on.", c.Name)}
+}
+
+func socket(b *browser) verdict {
+	if b.socket == nil {
+		return verdict{cannotTell, "Give its URL with -socket."}
+	}
+	header := b.header(b.first.own)
+	header.Set("Origin", b.page.Scheme+"://"+b.page.Host)
+	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: header})
+	switch {
+	case err == nil:
+		_ = conn.CloseNow()
+		return verdict{ok, "The WebSocket opens."}
+	case resp == nil:
+		b.silence = err
+		return verdict{}
+	case resp.StatusCode != http.StatusForbidden && resp.StatusCode != http.StatusUnauthorized:
+		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + " and no socket. Check the URL, and have the proxy pass Upgrade and Connection on over HTTP/1.1."}
+	case b.first.own == nil:
+		return verdict{cannotTell, "The handshake was refused, and there was no cookie to send with it."}
+	}
+	return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + ". Have the proxy pass Host, Origin and the cookie on, or list the page in TrustedOrigins."}
+}

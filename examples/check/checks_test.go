@@ -1,0 +1,145 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	rig "github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/proxy"
+)
+
+var (
+	sealedAndRenewing = config{Keys: key1, Renew: true}
+	soundEverywhere   = []config{
+		{}, {Renew: true}, {Keys: key1}, sealedAndRenewing, {Prefix: "ep_", ReadUnprefixed: true, Guests: true, DisableLegacy: true},
+		{Keys: key1, AcceptPlain: true, MaxAge: time.Hour, AlsoAccept: []config{{Prefix: "old_", Path: "/p"}}},
+	}
+	soundOnHTTPS = []config{
+		{Prefix: "__Host-", Keys: key1, Renew: true}, {Prefix: "__Secure-", Domain: "example.co.uk"}, {AlwaysSecure: true, IgnoreForwarded: true},
+	}
+)
+
+func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
+	sound := func(t *testing.T, base string, unknown ...string) {
+		t.Helper()
+		o := checkPad(t, base)
+		assert.Equal(t, exitSound, o.code, o.output)
+		assert.Equal(t, unknown, o.unknown, o.output)
+		assert.Equal(t, len(checks), strings.Count(o.output, "\n"))
+	}
+	for i, c := range append(soundOnHTTPS, soundEverywhere...) {
+		sound(t, rig.Serve(t, "https", host, pad(t, c)))
+		for name := range proxy.All {
+			t.Run(fmt.Sprint(name, i), func(t *testing.T) { sound(t, behind(t, name, pad(t, c))) })
+		}
+	}
+	for _, c := range soundEverywhere {
+		sound(t, rig.Serve(t, "http", "127.0.0.1", pad(t, c)), "embed")
+		sound(t, rig.Serve(t, "http", host, pad(t, c)), "other sites", "embed")
+	}
+	sound(t, rig.Serve(t, "http", "localhost", pad(t, config{Keys: key1, Renew: true, IgnoreForwarded: true})), "return visit", "embed")
+	sound(t, behind(t, "haproxy", pad(t, config{}), proxy.NoScheme))
+
+	before, after := config{Keys: key1}, config{Prefix: "__Host-", Keys: key2}
+	before.AlsoAccept, after.AlsoAccept = []config{after}, []config{before}
+	sound(t, behind(t, "nginx", replicas(t, before, after)))
+
+	base := behind(t, "nginx", pad(t, config{Prefix: "ep_", Path: "/etherpad"}))
+	sound(t, base+"/etherpad")
+
+	noFrames := proxy.Edit{Old: "default_backend first", New: "default_backend first\n" +
+		"http-request deny if { hdr(Sec-Fetch-Site) cross-site } !{ hdr(Sec-Fetch-Dest) document }"}
+	sound(t, behind(t, "haproxy", pad(t, config{}), noFrames), "embed")
+}
+
+func TestBrokenProxiesAreNamed(t *testing.T) {
+	nginx := func(line string) proxy.Edit { return proxy.Edit{Old: "location / {", New: line + "\nlocation / {"} }
+	haproxy := func(line string) proxy.Edit {
+		return proxy.Edit{Old: "default_backend first", New: "default_backend first\n" + line}
+	}
+	apache := func(line string) proxy.Edit { return proxy.Edit{Old: "SSLEngine on", New: "SSLEngine on\n" + line} }
+	const caching = "proxy_cache pad; proxy_cache_valid 200 1m; proxy_ignore_headers Cache-Control Vary"
+
+	for name, c := range map[string]struct {
+		proxy          string
+		edit           proxy.Edit
+		faults, advice string
+	}{
+		"Strict":                   {"nginx", nginx("proxy_cookie_flags ~ samesite=strict;"), "attributes, embed", "proxy_cookie_flags"},
+		"None":                     {"nginx", nginx("proxy_cookie_flags ~ samesite=none;"), "attributes", "not SameSite=Lax"},
+		"Lax":                      {"nginx", nginx("proxy_cookie_flags ~ samesite=lax;"), "embed", "SameSite=None and Partitioned"},
+		"no SameSite":              {"nginx", nginx("proxy_cookie_flags ~ nosamesite;"), "attributes, embed", "not SameSite=Lax"},
+		"no HttpOnly":              {"nginx", nginx("proxy_cookie_flags ~ nohttponly;"), "attributes, embed", "scripts can read it"},
+		"no Secure":                {"nginx", nginx("proxy_cookie_flags ~ nosecure;"), "attributes, embed", "lacks Secure"},
+		"another Path":             {"nginx", nginx("proxy_cookie_path / /app;"), "scope, embed", "Path=/app misses the page"},
+		"no Max-Age":               {"apache", apache(`Header edit Set-Cookie "; Max-Age=\d+" ""`), "attributes, embed", "Max-Age"},
+		"no Partitioned":           {"apache", apache(`Header edit Set-Cookie "; Partitioned" ""`), "embed", "Partitioned"},
+		"all Partitioned":          {"apache", apache(`Header edit Set-Cookie "=Lax" "=Lax; Partitioned"`), "attributes", "is Partitioned"},
+		"no Sec-Fetch-*":           {"haproxy", haproxy("http-request del-header Sec-Fetch- -m beg"), "other sites", "every Sec-Fetch-* header"},
+		"no Sec-Fetch-Site":        {"haproxy", haproxy("http-request del-header Sec-Fetch-Site"), "other sites", "replace an author"},
+		"no Sec-Fetch-Mode":        {"haproxy", haproxy("http-request del-header Sec-Fetch-Mode"), "other sites", "replace an author"},
+		"no Sec-Fetch-Dest":        {"haproxy", haproxy("http-request del-header Sec-Fetch-Dest"), "other sites", "follows a link"},
+		"no Cookie":                {"haproxy", haproxy("http-request del-header Cookie"), "return visit, embed, socket", `pass the cookie "token" on`},
+		"only the own cookie":      {"apache", apache(`RequestHeader edit Cookie "embed\.token=[^;]*" "x=1"`), "embed", `pass the cookie "embed.token" on`},
+		"no Set-Cookie":            {"nginx", nginx("proxy_hide_header Set-Cookie;"), "first visit", "pass each Set-Cookie line on"},
+		"a cache that ignores all": {"nginx", nginx(caching + " Set-Cookie;"), "cache", "the same token"},
+		"private is overridden":    {"nginx", nginx("expires 1h;"), "cache", "Cache-Control lets a cache"},
+		"public is added":          {"nginx", nginx("add_header Cache-Control public;"), "cache", "Cache-Control lets a cache"},
+		"no upgrade":               {"nginx", proxy.Edit{Old: "proxy_set_header Upgrade $http_upgrade;"}, "socket", "pass Upgrade and Connection on"},
+		"no upgrade in Apache":     {"apache", proxy.Edit{Old: "9001/ upgrade=websocket", New: "9001/\nRequestHeader unset Upgrade early"}, "socket", "pass Upgrade and Connection on"},
+		"another Host":             {"nginx", proxy.Edit{Old: "proxy_set_header Host $http_host;"}, "socket", "pass Host"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			for _, config := range []config{{}, sealedAndRenewing} {
+				checkPad(t, behind(t, c.proxy, pad(t, config), c.edit)).assertFaults(t, c.faults, c.advice)
+			}
+		})
+	}
+
+	t.Run("a cache of pages without Set-Cookie", func(t *testing.T) {
+		check(t, "-insecure", behind(t, "nginx", pad(t, config{}), nginx(caching+";"))+"/p/quiet").assertFaults(t, "cache", "without a token")
+	})
+	t.Run("neither scheme nor host", func(t *testing.T) {
+		base := behind(t, "nginx", pad(t, config{}), proxy.Edit{Old: "proxy_set_header Host $http_host;"}, proxy.Edit{Old: "proxy_set_header X-Forwarded-Proto $scheme;"})
+		checkPad(t, base).assertFaults(t, "attributes, embed, socket", "send X-Forwarded-Proto")
+	})
+	t.Run("a Domain on __Host-", func(t *testing.T) {
+		base := behind(t, "apache", pad(t, config{Prefix: "__Host-"}), apache(`Header edit Set-Cookie "$" "; Domain=example.co.uk"`))
+		checkPad(t, base).assertFaults(t, "attributes, embed", "__Host- name forbids")
+	})
+}
+
+func TestBrokenConfigsAreNamed(t *testing.T) {
+	for name, c := range map[string]struct {
+		pad            http.Handler
+		faults, advice string
+	}{
+		"a public suffix":        {pad(t, config{Domain: "co.uk"}), "scope, embed", "Domain=co.uk is a public suffix"},
+		"another host":           {pad(t, config{Domain: "other.test"}), "scope, embed", "Leave Config.Domain empty"},
+		"Path misses the page":   {pad(t, config{Path: "/socket"}), "scope, embed", "misses the page"},
+		"Path misses the socket": {pad(t, config{Path: "/p"}), "scope", "misses the socket"},
+	} {
+		t.Run(name, func(t *testing.T) { checkPad(t, behind(t, "caddy", c.pad)).assertFaults(t, c.faults, c.advice) })
+	}
+	check(t, "-insecure", behind(t, "caddy", pad(t, config{}))+"/p/unwrapped").assertFaults(t, "first visit", "Wrap it in Middleware")
+	base := behind(t, "caddy", pad(t, config{}))
+	check(t, "-insecure", "-socket", strings.Replace(base, host, "ws."+host, 1)+"/socket", base+"/p/x").assertFaults(t, "scope, socket", "another host")
+	for _, host := range []string{host, "localhost", "127.0.0.1"} {
+		checkPad(t, rig.Serve(t, "http", host, pad(t, config{Prefix: "__Host-"}))).assertFaults(t, "scope", "on plain HTTP")
+	}
+}
+
+func TestReplicasThatDisagreeAreNamed(t *testing.T) {
+	for _, pair := range [][]config{
+		{{Keys: key1}, {Keys: key2}}, {sealedAndRenewing, {Keys: key2, Renew: true}}, {{}, {Keys: key1}}, {{}, {Prefix: "ep_"}}, {{Keys: key1}, {Keys: key1}, {Keys: key2}},
+	} {
+		for _, base := range []string{behind(t, "haproxy", replicas(t, pair...)), rig.Serve(t, "http", "127.0.0.1", replicas(t, pair...))} {
+			check(t, "-insecure", base+"/p/x").assertFaults(t, "return visit", "Give every replica the same Keys")
+		}
+	}
+}

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"regexp"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/coder/websocket"
+	"github.com/gorilla/securecookie"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	rig "github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/proxy"
+)
+
+const host = "pad.example.co.uk" // which the tests' dialer leads to loopback
+
+type config = authortoken.Config
+
+var key1, key2 = [][]byte{[]byte(strings.Repeat("1", 32))}, [][]byte{[]byte(strings.Repeat("2", 32))}
+
+// pad serves a page at /p/x and a socket at /socket, among cookies that look like ours.
+func pad(t *testing.T, c config) http.Handler {
+	t.Helper()
+	c.Logger = slog.New(slog.DiscardHandler)
+	tokens, err := authortoken.New(c)
+	require.NoError(t, err)
+	neighbours := func(w http.ResponseWriter, _ *http.Request) {
+		sealed, err := securecookie.EncodeMulti("csrf_token", rand.Text(), securecookie.CodecsFromPairs(key1[0], key2[0])...)
+		assert.NoError(t, err)
+		for _, line := range []string{"csrf_token=" + sealed + "; SameSite=Strict", "token=eyJhbGciOiJub25lIn0." + rand.Text() + ".; Path=/api", "session=" + authortoken.NewToken().Secret()} {
+			w.Header().Add("Set-Cookie", line)
+		}
+	}
+	mux := http.NewServeMux()
+	mux.Handle("/p/x", tokens.Middleware(http.HandlerFunc(neighbours)))
+	mux.Handle("/p/quiet", tokens.Middleware(rig.Echo))
+	mux.HandleFunc("/p/unwrapped", neighbours)
+	mux.HandleFunc("/socket", func(w http.ResponseWriter, r *http.Request) {
+		if _, err := tokens.Resolve(r, "", nil); err != nil {
+			w.WriteHeader(http.StatusForbidden)
+		} else if conn, err := websocket.Accept(w, r, nil); err == nil {
+			_ = conn.CloseNow()
+		}
+	})
+	return mux
+}
+
+// replicas answers with each Config in turn.
+func replicas(t *testing.T, configs ...config) http.Handler {
+	t.Helper()
+	var pads []http.Handler
+	for _, c := range configs {
+		pads = append(pads, pad(t, c))
+	}
+	var turn atomic.Int32
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { pads[int(turn.Add(1))%len(pads)].ServeHTTP(w, r) })
+}
+
+// behind returns the URL of h behind one of the manual's proxies.
+func behind(t *testing.T, name string, h http.Handler, edits ...proxy.Edit) string {
+	t.Helper()
+	upstream := rig.Serve(t, "http", "127.0.0.1", h)
+	return strings.Replace(proxy.All[name](t, proxy.Upstreams{Root: upstream, Second: upstream}, edits...).URL, "127.0.0.1", host, 1)
+}
+
+type outcome struct {
+	code            int
+	output          string
+	faults, unknown []string // the names of the checks
+}
+
+var reportLine = regexp.MustCompile(`(?m)^(.+?) +(FAULT|cannot tell) `)
+
+// check runs the command on loopback, and holds it to its promises.
+func check(t *testing.T, args ...string) (o outcome) {
+	t.Helper()
+	var connections atomic.Int32
+	dial := func(ctx context.Context, network, address string) (net.Conn, error) {
+		_, port, _ := net.SplitHostPort(address)
+		if !strings.Contains(strings.Join(args, " "), "://"+address) {
+			t.Errorf("it contacted %s", address)
+			return nil, errors.New("not a URL that was given")
+		}
+		connections.Add(1)
+		return new(net.Dialer).DialContext(ctx, network, "127.0.0.1:"+port)
+	}
+	var out strings.Builder
+	o.code = run(t.Context(), args, &out, &out, dial)
+	o.output = out.String()
+	assert.LessOrEqual(t, int(connections.Load()), 30)
+	assert.NotRegexp(t, `t\.\w{20}|[\w-]{60}`, o.output)
+	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
+		if m[2] == string(fault) {
+			o.faults = append(o.faults, m[1])
+		} else {
+			o.unknown = append(o.unknown, m[1])
+		}
+	}
+	return o
+}
+
+func checkPad(t *testing.T, base string) outcome {
+	t.Helper()
+	return check(t, "-insecure", "-socket", strings.Replace(base, "http", "ws", 1)+"/socket", base+"/p/x")
+}
+
+// assertFaults checks that exactly these checks failed, and that the advice was given.
+func (o outcome) assertFaults(t *testing.T, names, advice string) {
+	t.Helper()
+	assert.Equal(t, exitFault, o.code, o.output)
+	assert.Equal(t, names, strings.Join(o.faults, ", "), o.output)
+	assert.Contains(t, o.output, advice)
+}
