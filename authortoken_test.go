@@ -44,7 +44,7 @@ func TestNewRefusesBadFields(t *testing.T) {
 		"", "*", "null", "a.example", "https://", "https://a.example/", "https://*.example", "https://u@a.example",
 		"https://a.example?q", "https://a.example:", "https://a.example:65536", "wss://a.example", "ws://a.example", "https://é.example",
 		"tauri://*", "*://a", "tauri://", "Tauri://a", "://a", "file://a", "https://[::1", "https://[a.example]",
-		"https://[::1x", "https://x::1]", strings.Repeat("a", 65) + "://a",
+		"https://[::1x:80", "https://x::1]", strings.Repeat("a", 65) + "://a",
 	} {
 		bad["TrustedOrigins[0]"] = append(bad["TrustedOrigins[0]"], config{TrustedOrigins: []string{o}})
 	}

@@ -20,7 +20,11 @@ const page = `<!doctype html><body><script>
 `
 
 func main() {
-	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true})
+	tokens, err := authortoken.New(authortoken.Config{
+		Renew:         true, // a visitor who keeps coming back keeps their token
+		Guests:        true, // a browser that keeps no cookie can still write
+		DisableLegacy: true, // no client may bring a token of its own making
+	})
 	if err != nil {
 		log.Fatal(err)
 	}

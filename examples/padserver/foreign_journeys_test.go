@@ -26,7 +26,7 @@ func (s sites) keeper(t *testing.T, tab browser.Tab) (kept func(after string)) {
 
 func nothingOverwrites(t *testing.T, j journey) {
 	all := []sites{j.sites, newSites(t, "https", sealedAndRenewing)}
-	if j.engine != browser.WebKit || j.policy == browser.Blocked { // a limit in doc/security.md
+	if j.engine != browser.WebKit || j.policy == browser.Blocked { // see plain HTTP in doc/design.md
 		all = append(all, newSites(t, "http", authortoken.Config{}))
 	}
 	for _, s := range all {

@@ -41,7 +41,12 @@ func each(t *testing.T, pattern string, f func(page, match string)) {
 }
 
 func TestGoSnippetsPassAsWritten(t *testing.T) {
+	tested := read(t, "../../recipes/authors/authors.go")
 	each(t, "(?s)```go\r?\n(.*?)```", func(page, code string) {
+		if !strings.Contains("\n"+code, "\npackage ") {
+			assert.Contains(t, tested, code, "%s has an excerpt that no test runs", page)
+			return
+		}
 		file := filepath.Join(t.TempDir(), "snippet_test.go")
 		require.NoError(t, os.WriteFile(file, []byte(code), 0o600))
 		out, err := exec.Command("go", "test", "-race=false", "-vet=all", file).CombinedOutput()
@@ -68,4 +73,11 @@ func TestEveryConfigFieldHasARow(t *testing.T) {
 	for field := range reflect.TypeFor[authortoken.Config]().Fields() {
 		assert.Contains(t, page, "\n| `"+field.Name+"` |")
 	}
+}
+
+func TestOneConfigIsRecommended(t *testing.T) {
+	config := regexp.MustCompile(`(?s)authortoken\.New\(authortoken\.Config\{.*?\}\)`)
+	words := func(page string) []string { return strings.Fields(config.FindString(read(t, page))) }
+	require.NotEmpty(t, words(readme))
+	assert.Equal(t, words(readme), words("../../../doc/configuration.md"))
 }
