@@ -172,3 +172,11 @@ func TestTidyingAnotherScopeIsNoClear(t *testing.T) {
 		assert.Contains(t, w.Header()["Set-Cookie"], line)
 	}
 }
+
+func TestAHandlersUnparsableNamesakeIsLeftAlone(t *testing.T) {
+	const theirs = `token={"a":1}`
+	w := httptest.NewRecorder()
+	w.Header().Set("Set-Cookie", theirs)
+	require.NoError(t, authortoken.Set(w, request("POST", httpURL), token(t, secretA)))
+	assert.Equal(t, []string{theirs, "token=" + secretA + live + lax}, w.Header()["Set-Cookie"])
+}

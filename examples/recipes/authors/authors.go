@@ -11,7 +11,7 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// A Server's Manager needs Config.Guests.
+// A Server holds what the functions share. Its Manager needs Config.Guests.
 type Server struct {
 	Tokens *authortoken.Manager
 	Table  Table
