@@ -23,7 +23,7 @@ func main() {
 	tokens, err := authortoken.New(authortoken.Config{
 		Renew:         true, // a visitor who keeps coming back keeps their token
 		Guests:        true, // a browser that keeps no cookie can still write
-		DisableLegacy: true, // no client may bring a token of its own making
+		DisableLegacy: true, // a token that a page sends in a message is refused
 	})
 	if err != nil {
 		log.Fatal(err)
@@ -32,7 +32,7 @@ func main() {
 		_, _ = io.WriteString(w, page)
 	})))
 	http.HandleFunc("GET /socket", func(w http.ResponseWriter, r *http.Request) {
-		var state authortoken.ConnState // one for each socket
+		var state authortoken.ConnState // remembers this socket's author
 		token, err := tokens.Resolve(r, "", &state)
 		if err != nil {
 			log.Print(err) // it names the cause, and never holds a token

@@ -22,7 +22,7 @@ type Server struct {
 type Table interface {
 	Find(hash string) (author string) // makes a new author for an unknown hash
 	Link(hash, author string)         // adds a row
-	Move(from, to string)             // adds a row for to, and drops from's once to is found
+	Move(old, next string)            // links next to old's author; drops old when next is first used
 	Drop(author string)               // drops all of the author's rows
 }
 
