@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"golang.org/x/net/publicsuffix"
 )
@@ -49,6 +50,8 @@ var (
 	typed        = trip{"none", "navigate", "document"}
 	link         = trip{"cross-site", "navigate", "document"}
 	framed       = trip{"cross-site", "navigate", "iframe"}
+	ownFrame     = trip{"same-origin", "navigate", "iframe"}
+	relayed      = trip{"same-origin", "navigate", "empty"} // by a service worker
 	ownFetch     = trip{"same-origin", "cors", "empty"}
 	foreignFetch = trip{"cross-site", "no-cors", "empty"}
 )
@@ -58,7 +61,12 @@ type response struct {
 	status     int
 	header     http.Header
 	own, embed *http.Cookie
+	all        []*http.Cookie
 }
+
+// isStranger reports whether the server took a frame's visitor for a newcomer, who
+// alone gets the embed cookie without the own.
+func (r response) isStranger() bool { return r.embed != nil && r.own == nil }
 
 // get requests the page, with a cookie unless that is nil.
 func (b *browser) get(t trip, cookie *http.Cookie) response {
@@ -69,8 +77,12 @@ func (b *browser) get(t trip, cookie *http.Cookie) response {
 		r.Header.Set("Sec-Fetch-Mode", t.mode)
 		r.Header.Set("Sec-Fetch-Dest", t.dest)
 	}
-	if t == framed && !b.isHTTPS() {
-		r.Header.Set("X-Forwarded-Proto", "https") // see returnVisit
+	if t.site == "same-origin" {
+		r.Header.Set("Referer", b.origin()+"/")
+		if !b.isHTTPS() { // these probes need the embed cookie, which needs HTTPS
+			r.Header.Set("X-Forwarded-Proto", "https")
+			r.Header.Set("Forwarded", "proto=https")
+		}
 	}
 	resp, err := b.client.Do(r)
 	if err != nil {
@@ -79,8 +91,8 @@ func (b *browser) get(t trip, cookie *http.Cookie) response {
 	}
 	defer resp.Body.Close()
 
-	got := response{status: resp.StatusCode, header: resp.Header}
-	for _, c := range resp.Cookies() {
+	got := response{status: resp.StatusCode, header: resp.Header, all: resp.Cookies()}
+	for _, c := range got.all {
 		switch {
 		case !isOurs(c):
 		case strings.HasSuffix(c.Name, "embed.token"):
@@ -91,24 +103,36 @@ func (b *browser) get(t trip, cookie *http.Cookie) response {
 	}
 	if b.first.status != 0 && got.status != b.first.status {
 		b.oddStatus = statusText(got.status)
-		if got.status >= http.StatusInternalServerError {
+		if got.status >= http.StatusInternalServerError || got.status == http.StatusTooManyRequests {
 			b.silence = fmt.Errorf("the page answered %s", b.oddStatus)
 		}
 	}
 	return got
 }
 
+// try is get for a request that a sound site's firewall may refuse or drop.
+func (b *browser) try(t trip) response {
+	silence, oddStatus := b.silence, b.oddStatus
+	r := b.get(t, nil)
+	b.silence, b.oddStatus = silence, oddStatus
+	return r
+}
+
 func statusText(code int) string {
 	return strings.TrimSpace(fmt.Sprint(code, " ", http.StatusText(code)))
 }
 
-func (b *browser) header(cookie *http.Cookie) http.Header {
-	h := http.Header{"User-Agent": {"Mozilla/5.0 (compatible; authortoken-check)"}}
-	if cookie != nil {
-		h.Set("Cookie", cookie.Name+"="+cookie.Value)
+func (b *browser) header(cookies ...*http.Cookie) http.Header {
+	r := http.Request{Header: http.Header{"User-Agent": {"Mozilla/5.0 (compatible; authortoken-check)"}}}
+	for _, c := range cookies {
+		if c != nil {
+			r.AddCookie(c)
+		}
 	}
-	return h
+	return r.Header
 }
+
+func (b *browser) origin() string { return b.page.Scheme + "://" + b.page.Host }
 
 func (b *browser) isHTTPS() bool { return b.page.Scheme == "https" }
 
@@ -124,7 +148,7 @@ const plainToken, sealedToken = `t\.[0-9A-Za-z]{20}`, `[\w-]{128}`
 var (
 	ourName      = regexp.MustCompile(`^[\w-]*(embed\.)?token$`)
 	plainValue   = regexp.MustCompile("^" + plainToken + "$")
-	sealedFields = regexp.MustCompile(`^\d{10}\|[\w-]{52}\|`)
+	sealedFields = regexp.MustCompile(`^\d{10}\|([\w-]{52})\|`)
 )
 
 // isOurs tells the library's cookies from the host's others, whatever the Prefix.
@@ -133,8 +157,13 @@ func isOurs(c *http.Cookie) bool {
 }
 
 func isSealed(c *http.Cookie) bool {
-	raw, err := base64.URLEncoding.DecodeString(c.Value)
-	return err == nil && len(c.Value) == 128 && sealedFields.Match(raw)
+	raw, _ := base64.URLEncoding.DecodeString(c.Value) // junk matches nothing
+	fields := sealedFields.FindSubmatch(raw)
+	if len(c.Value) != 128 || fields == nil {
+		return false
+	}
+	body, _ := base64.URLEncoding.DecodeString(string(fields[1]))
+	return !utf8.Valid(body) // text would be a neighbour's that is only signed
 }
 
 // sends reports whether a browser that got c from the page would send it to u.

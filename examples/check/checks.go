@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,7 +55,8 @@ func firstVisit(b *browser) verdict {
 		return verdict{fault, "The page is private but sets no token. Have the proxy pass each Set-Cookie line on unchanged, " +
 			"keep the page out of caches, and check that Config.Path covers this URL."}
 	}
-	return verdict{fault, "The page sets no token. Wrap it in Middleware, keep it out of caches, and have the proxy pass Set-Cookie on."}
+	return verdict{fault, "The page sets no token. Wrap it in Middleware, keep it out of caches, and have the proxy pass Set-Cookie on. " +
+		"If the page gets its cookie from another route, check that route instead."}
 }
 
 func attributes(b *browser) verdict {
@@ -98,7 +100,8 @@ func scope(b *browser) verdict {
 			continue
 		}
 		if c.Secure && (!b.isHTTPS() || target.url.Scheme != "https") {
-			return verdict{fault, "The cookie is Secure, but the " + target.name + " is on plain HTTP. Use HTTPS, or drop AlwaysSecure and any Prefix like __Host-."}
+			return verdict{fault, "The cookie is Secure, but the " + target.name + " is on plain HTTP. Use HTTPS; " +
+				"or drop AlwaysSecure and any Prefix like __Host-, and have the proxy pass Host on."}
 		}
 		anyPath := *c
 		if anyPath.Path = "/"; b.sends(&anyPath, target.url) {
@@ -126,8 +129,7 @@ func isPrivate(h http.Header) bool {
 func cache(b *browser) verdict {
 	const fix = " Keep pad pages out of the cache, purge it, and leave their Cache-Control alone."
 	// Some caches store only a response without Set-Cookie, as these two are.
-	b.get(foreignFetch, nil)
-	b.oddStatus = "" // a firewall may well refuse that one
+	b.try(foreignFetch)
 	b.get(typed, b.first.own)
 
 	seen := map[string]bool{b.first.own.Value: true}
@@ -150,25 +152,22 @@ func cache(b *browser) verdict {
 const returns = 10 // enough to reach several replicas
 
 func returnVisit(b *browser) verdict {
-	// A renewed sealed cookie looks like a new one. But a frame tells them apart, as
-	// there only a visitor who is not recognised gets the embed cookie alone. Even on
-	// plain HTTP that mostly works, if the request claims HTTPS.
-	isStranger := func(r response) bool { return r.embed != nil && r.own == nil }
-	framesTell := isStranger(b.get(framed, nil))
-	b.oddStatus = "" // the site may allow no frames
-
+	// In a tab, a cookie that is sealed again looks like a new one. A frame tells them
+	// apart, if the server gets to know that it is one.
+	framesTell := b.try(ownFrame).isStranger()
 	start, c := time.Now(), b.get(typed, nil).own
 	if c == nil {
 		return verdict{cannotTell, "A newcomer got no token this time."}
 	}
-	lost := 0
+	lost, unsure := 0, false
 	for range returns {
 		if framesTell {
-			if isStranger(b.get(framed, c)) {
+			if b.get(ownFrame, c).isStranger() {
 				lost++
 			}
 		} else if next := b.get(typed, c).own; next != nil && next.Value != c.Value {
 			lost++
+			unsure = isSealed(c) || isSealed(next)
 		}
 	}
 	switch {
@@ -176,10 +175,11 @@ func returnVisit(b *browser) verdict {
 		return verdict{ok, fmt.Sprintf("The visitor is recognised %d times in %[1]d.", returns)}
 	case c.MaxAge > 0 && time.Since(start).Seconds() >= float64(c.MaxAge):
 		return verdict{cannotTell, "The cookie expired during the check."}
+	case unsure:
+		return verdict{cannotTell, "The visitor gets new sealed cookies. Renew or a change of keys does that, but so do a dropped cookie " +
+			"and replicas with different Keys. Check again over HTTPS, with Sec-Fetch-* passed on."}
 	case lost < returns:
 		return verdict{fault, fmt.Sprintf("The visitor became a new author %d times in %d. Give every replica the same Keys and Prefix.", lost, returns)}
-	case isSealed(c) && !framesTell:
-		return verdict{cannotTell, "Each visit gets another sealed cookie. That is right with Renew; without it, the cookie does not reach the server."}
 	}
 	return verdict{fault, fmt.Sprintf("Each visit is a new author. Have the proxy pass the cookie %q on, and give every replica the same Keys.", c.Name)}
 }
@@ -189,10 +189,9 @@ func otherSites(b *browser) verdict {
 		return verdict{cannotTell, "On plain HTTP, browsers do not say where a request comes from."}
 	}
 	const fix = " Have the proxy or CDN pass on Origin and every Sec-Fetch-* header."
-	if r := b.get(foreignFetch, nil); r.own != nil || r.embed != nil {
+	if r := b.try(foreignFetch); r.own != nil || r.embed != nil {
 		return verdict{fault, "Another site's request got a new token, so its forms can replace an author." + fix}
 	}
-	b.oddStatus = "" // refusing that request is sound too
 	if r := b.get(link, nil); r.own == nil {
 		return verdict{fault, "A newcomer who follows a link from another site is taken for an embed." + fix}
 	}
@@ -227,20 +226,32 @@ func socket(b *browser) verdict {
 	if b.socket == nil {
 		return verdict{cannotTell, "Give its URL with -socket."}
 	}
-	header := b.header(b.first.own)
-	header.Set("Origin", b.page.Scheme+"://"+b.page.Host)
+	// The socket may need the host's other cookies too. A token that it would not get
+	// is the scope check's matter.
+	visit := b.get(typed, nil)
+	header := b.header(slices.DeleteFunc(visit.all, func(c *http.Cookie) bool { return c != visit.own && !b.sends(c, b.socket) })...)
+	header.Set("Origin", b.origin())
 	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: header})
+
+	const fix = " Check the URL, and have the proxy pass Upgrade and Connection on over HTTP/1.1."
 	switch {
 	case err == nil:
 		_ = conn.CloseNow()
-		return verdict{ok, "The WebSocket opens."}
-	case resp == nil:
+	case resp == nil && b.socket.Host == b.page.Host && b.ctx.Err() == nil:
+		return verdict{fault, "The page is answered, but the handshake is not." + fix}
+	case resp == nil, resp.StatusCode == http.StatusTooManyRequests:
 		b.silence = err
 		return verdict{}
 	case resp.StatusCode != http.StatusForbidden && resp.StatusCode != http.StatusUnauthorized:
-		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + " and no socket. Check the URL, and have the proxy pass Upgrade and Connection on over HTTP/1.1."}
-	case b.first.own == nil:
+		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + " and no socket." + fix}
+	case visit.own == nil:
 		return verdict{cannotTell, "The handshake was refused, and there was no cookie to send with it."}
+	default:
+		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + ". Have the proxy pass Host, Origin and the cookie on, or list the page in TrustedOrigins."}
 	}
-	return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + ". Have the proxy pass Host, Origin and the cookie on, or list the page in TrustedOrigins."}
+	// A server that does not know its host takes our own Referer for another site's.
+	if b.try(relayed).isStranger() {
+		return verdict{cannotTell, "The WebSocket opens, but the proxy hides the host. Pass Host on, or Resolve refuses Chromium unless TrustedOrigins lists the page."}
+	}
+	return verdict{ok, "The WebSocket opens."}
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -52,17 +53,28 @@ func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
 	base := behind(t, "nginx", pad(t, config{Prefix: "ep_", Path: "/etherpad"}))
 	sound(t, base+"/etherpad")
 
-	noFrames := proxy.Edit{Old: "default_backend first", New: "default_backend first\n" +
-		"http-request deny if { hdr(Sec-Fetch-Site) cross-site } !{ hdr(Sec-Fetch-Dest) document }"}
-	sound(t, behind(t, "haproxy", pad(t, config{}), noFrames), "embed")
+	sound(t, behind(t, "haproxy", replicas(t, before, after), haproxy("http-request deny if { hdr(Sec-Fetch-Site) cross-site } !{ hdr(Sec-Fetch-Dest) document }")), "embed")
+	sound(t, behind(t, "haproxy", pad(t, config{}), haproxy("http-request reject if { hdr(Sec-Fetch-Mode) no-cors }")))
+
+	rotating := func(c config) http.Handler {
+		a, b := c, c
+		a.Keys, b.Keys = slices.Concat(key1, key2), slices.Concat(key2, key1)
+		return replicas(t, a, b)
+	}
+	sound(t, rig.Serve(t, "http", "localhost", rotating(config{})), "embed")
+	sound(t, rig.Serve(t, "http", "localhost", rotating(config{IgnoreForwarded: true})), "return visit", "embed")
+}
+
+func TestASocketThatResolvesLater(t *testing.T) {
+	for hidesHost, edits := range map[bool][]proxy.Edit{false: nil, true: {{Old: "proxy_set_header Host $http_host;"}}} {
+		base := behind(t, "nginx", pad(t, config{}), edits...)
+		o := check(t, "-insecure", "-socket", base+"/socket/unchecked", base+"/p/x")
+		assert.Equal(t, exitSound, o.code, o.output)
+		assert.Equal(t, hidesHost, strings.Contains(o.output, "hides the host"), o.output)
+	}
 }
 
 func TestBrokenProxiesAreNamed(t *testing.T) {
-	nginx := func(line string) proxy.Edit { return proxy.Edit{Old: "location / {", New: line + "\nlocation / {"} }
-	haproxy := func(line string) proxy.Edit {
-		return proxy.Edit{Old: "default_backend first", New: "default_backend first\n" + line}
-	}
-	apache := func(line string) proxy.Edit { return proxy.Edit{Old: "SSLEngine on", New: "SSLEngine on\n" + line} }
 	const caching = "proxy_cache pad; proxy_cache_valid 200 1m; proxy_ignore_headers Cache-Control Vary"
 
 	for name, c := range map[string]struct {
@@ -91,6 +103,7 @@ func TestBrokenProxiesAreNamed(t *testing.T) {
 		"private is overridden":    {"nginx", nginx("expires 1h;"), "cache", "Cache-Control lets a cache"},
 		"public is added":          {"nginx", nginx("add_header Cache-Control public;"), "cache", "Cache-Control lets a cache"},
 		"no upgrade":               {"nginx", proxy.Edit{Old: "proxy_set_header Upgrade $http_upgrade;"}, "socket", "pass Upgrade and Connection on"},
+		"upgrade is dropped":       {"haproxy", haproxy("http-request reject if { hdr(Upgrade) websocket }"), "socket", "the handshake is not"},
 		"no upgrade in Apache":     {"apache", proxy.Edit{Old: "9001/ upgrade=websocket", New: "9001/\nRequestHeader unset Upgrade early"}, "socket", "pass Upgrade and Connection on"},
 		"another Host":             {"nginx", proxy.Edit{Old: "proxy_set_header Host $http_host;"}, "socket", "pass Host"},
 	} {

@@ -37,7 +37,10 @@ func pad(t *testing.T, c config) http.Handler {
 	neighbours := func(w http.ResponseWriter, _ *http.Request) {
 		sealed, err := securecookie.EncodeMulti("csrf_token", rand.Text(), securecookie.CodecsFromPairs(key1[0], key2[0])...)
 		assert.NoError(t, err)
-		for _, line := range []string{"csrf_token=" + sealed + "; SameSite=Strict", "token=eyJhbGciOiJub25lIn0." + rand.Text() + ".; Path=/api", "session=" + authortoken.NewToken().Secret()} {
+		signed, err := securecookie.New(key1[0], nil).SetSerializer(securecookie.JSONEncoder{}).Encode("form_token", rand.Text()+"0123456789")
+		assert.NoError(t, err)
+		assert.Len(t, signed, 128, "as long as ours")
+		for _, line := range []string{"csrf_token=" + sealed + "; SameSite=Strict", "form_token=" + signed, "token=eyJhbGciOiJub25lIn0." + rand.Text() + ".; Path=/api", "session=" + authortoken.NewToken().Secret() + "; Path=/"} {
 			w.Header().Add("Set-Cookie", line)
 		}
 	}
@@ -49,6 +52,13 @@ func pad(t *testing.T, c config) http.Handler {
 		if _, err := tokens.Resolve(r, "", nil); err != nil {
 			w.WriteHeader(http.StatusForbidden)
 		} else if conn, err := websocket.Accept(w, r, nil); err == nil {
+			_ = conn.CloseNow()
+		}
+	})
+	mux.HandleFunc("/socket/unchecked", func(w http.ResponseWriter, r *http.Request) {
+		if _, err := r.Cookie("session"); err != nil {
+			w.WriteHeader(http.StatusForbidden)
+		} else if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}); err == nil {
 			_ = conn.CloseNow()
 		}
 	})
@@ -71,6 +81,17 @@ func behind(t *testing.T, name string, h http.Handler, edits ...proxy.Edit) stri
 	t.Helper()
 	upstream := rig.Serve(t, "http", "127.0.0.1", h)
 	return strings.Replace(proxy.All[name](t, proxy.Upstreams{Root: upstream, Second: upstream}, edits...).URL, "127.0.0.1", host, 1)
+}
+
+// These add a line to a proxy's block.
+func nginx(line string) proxy.Edit {
+	return proxy.Edit{Old: "location / {", New: line + "\nlocation / {"}
+}
+func haproxy(line string) proxy.Edit {
+	return proxy.Edit{Old: "default_backend first", New: "default_backend first\n" + line}
+}
+func apache(line string) proxy.Edit {
+	return proxy.Edit{Old: "SSLEngine on", New: "SSLEngine on\n" + line}
 }
 
 type outcome struct {

@@ -36,19 +36,24 @@ func TestBadUsage(t *testing.T) {
 func TestNoAnswer(t *testing.T) {
 	serve := func(h http.HandlerFunc) string { return rig.Serve(t, "http", host, h) + "/p/x" }
 	sound, nobody := pad(t, config{}), fmt.Sprintf("http://%s:%d", host, need.Address(t).Port)
-	var requests atomic.Int32
-	for want, args := range map[string][]string{
-		"refused":           {nobody},
-		"socket +no answer": {"-socket", nobody, serve(sound.ServeHTTP)},
-		"certificate":       {rig.Serve(t, "https", host, sound) + "/p/x"},
-		"404 Not Found":     {serve(http.NotFound)},
-		"302 Found":         {serve(http.RedirectHandler(nobody, http.StatusFound).ServeHTTP)},
-		"cache +no answer .*502": {serve(func(w http.ResponseWriter, r *http.Request) {
-			if requests.Add(1) > 3 {
-				w.WriteHeader(http.StatusBadGateway)
+	failsAfter := func(n int32, status int) string {
+		var requests atomic.Int32
+		return serve(func(w http.ResponseWriter, r *http.Request) {
+			if requests.Add(1) > n {
+				w.WriteHeader(status)
 			}
 			sound.ServeHTTP(w, r)
-		})},
+		})
+	}
+	for want, args := range map[string][]string{
+		"refused":                 {nobody},
+		"socket +no answer":       {"-socket", nobody, serve(sound.ServeHTTP)},
+		"certificate":             {rig.Serve(t, "https", host, sound) + "/p/x"},
+		"404 Not Found":           {serve(http.NotFound)},
+		"302 Found":               {serve(http.RedirectHandler(nobody, http.StatusFound).ServeHTTP)},
+		"cache +no answer .*502":  {failsAfter(3, http.StatusBadGateway)},
+		"cache +no answer .*429":  {failsAfter(3, http.StatusTooManyRequests)},
+		"socket +no answer .*429": {"-socket", serve(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusTooManyRequests) }), serve(sound.ServeHTTP)},
 		"malformed": {serve(func(w http.ResponseWriter, _ *http.Request) {
 			if conn, _, err := http.NewResponseController(w).Hijack(); assert.NoError(t, err) {
 				_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\nSet-Cookie token=t.abcdefghij1234567890\r\n\r\n")

@@ -59,6 +59,7 @@ var underOnePolicy = journeys{
 	"prefetch of a route that clears":  prefetchClearsNothing,
 	"writing offline":                  writingOffline,
 	"back from the timeslider":         backFromTimeslider,
+	"cookie route fails":               cookieRouteFails,
 	"cookie deleted while open":        cookieDeletedWhileOpen,
 	"forget me with a second tab":      forgetWithSecondTab,
 	"one colour and name everywhere":   oneLookEverywhere,

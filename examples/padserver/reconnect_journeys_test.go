@@ -143,6 +143,43 @@ func cookieDeletedWhileOpen(t *testing.T, j journey) {
 	assert.Equal(t, id, author(t, j.tab.Reload()), "the new author lasts")
 }
 
+func cookieRouteFails(t *testing.T, j journey) {
+	f := newFlaky(t, j.sites)
+	author(t, j.tab.Open(f.own()))
+	deleteCookie(j.tab)
+	j.tab.Eval(`window.fetch = () => Promise.reject(new Error('blocked'))`)
+	f.cut(j.tab)
+	f.mend(j.tab, f.server)
+	assert.Regexp(t, "^guest ", verdict(j.tab))
+	write(j.tab, "still here")
+}
+
+// Two pads in one tab both ask without a pass, and one is answered after the other has joined.
+func TestGuestFramesShareOnePass(t *testing.T) {
+	s, tab := newSites(t, "http", authortoken.Config{}), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	authors := tab.Open(s.pad + "/echo").Eval(`import('/static/connection.js').then(async ({connect}) => {
+		const join = () => new Promise((done) => connect({
+			socketURL: new URL('/socket', location), cookieURL: new URL('/echo', location), padId: 'x', // which sets no cookie
+			onJoin: ({userId}) => done(userId), onUnsent() {}, onOffline() {},
+		}));
+		const Real = WebSocket;
+		let deliver, late;
+		await new Promise((answered) => {
+			window.WebSocket = class extends Real {
+				set onmessage(handle) { if (handle) super.onmessage = (e) => answered((deliver = () => handle(e))); }
+			};
+			late = join();
+			window.WebSocket = Real;
+		});
+		const early = await join();
+		deliver();
+		return early + ' ' + await late;
+	})`)
+	early, late, _ := strings.Cut(authors, " ")
+	assert.Regexp(t, `^a\.`, early)
+	assert.Equal(t, early, late)
+}
+
 func forgetWithSecondTab(t *testing.T, j journey) {
 	old, other := author(t, j.tab.Open(j.own())), j.tab.Another()
 	require.Equal(t, old, author(t, other.Open(j.pad+"/p/y")))

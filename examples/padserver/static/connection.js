@@ -13,6 +13,7 @@
 const FIRST_DELAY = 250; // milliseconds before a retry; it doubles each time
 const LONGEST_DELAY = 10_000;
 const PATIENCE = 10_000; // a socket that takes longer to answer is dead
+const FETCH_TRIES = 3; // for a cookie, while the route gives no answer
 
 /**
  * A string that lasts as long as the tab. A browser that blocks cookies may throw
@@ -82,7 +83,7 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
   let socket;
   let joined = false; // the socket has an author
   let author = '';
-  let cookieWasFetched = false;
+  let fetchesLeft = FETCH_TRIES;
   let delay = FIRST_DELAY;
   /** @type {ReturnType<typeof setTimeout> | undefined} the wait for an answer, or for the next try */
   let timer;
@@ -150,15 +151,16 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
     }
 
     const {userId, guest = false, lines = []} = data;
-    pass.set(data.pass ?? '');
+    // Frames of one tab share the storage, so the first pass stays.
+    if (!guest || !pass.get()) pass.set(data.pass ?? '');
     // The cookie may only be missing: deleted, expired, or never set for a page that
     // Back brought from a cache. If asking once does not help, cookies are off.
-    if (guest && !cookieWasFetched) {
+    if (guest && fetchesLeft > 0) {
       close();
-      cookieWasFetched = await fetchCookie(cookieURL);
-      return cookieWasFetched ? open() : retry();
+      fetchesLeft = (await fetchCookie(cookieURL)) ? 0 : fetchesLeft - 1;
+      return fetchesLeft > 0 ? retry() : open();
     }
-    cookieWasFetched = guest;
+    if (!guest) fetchesLeft = FETCH_TRIES;
     joined = true;
     delay = FIRST_DELAY;
     confirm(lines);

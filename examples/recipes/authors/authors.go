@@ -64,6 +64,9 @@ func (s *Server) AfterConsent(page http.Handler) http.Handler {
 
 // Consent turns a guest into a lasting author.
 func (s *Server) Consent(w http.ResponseWriter, r *http.Request) error {
+	if _, err := s.Tokens.FromRequest(r); err == nil {
+		return nil // they have agreed already, and other devices may share their token
+	}
 	guest, err := s.Tokens.Resolve(r, r.PostFormValue("pass"), nil)
 	if err != nil {
 		return err

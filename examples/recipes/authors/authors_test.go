@@ -202,6 +202,11 @@ func TestConsentKeepsTheAuthor(t *testing.T) {
 	assert.Empty(t, visitor.pass)
 	assert.NotEqual(t, author, snoop.join(), "the pass is spent")
 
+	phone := newDevice().cloneOf(visitor)
+	require.Empty(t, phone.post("consent", ""))
+	assert.Equal(t, author, phone.join())
+	assert.Equal(t, author, visitor.join(), "agreeing twice costs nothing")
+
 	blocker.client.Jar = nil
 	author = blocker.join()
 	require.Empty(t, blocker.post("consent", ""))
