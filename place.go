@@ -96,7 +96,7 @@ func (m *Manager) placeOf(r *http.Request) place {
 	if m.isCrossSitePost(r) {
 		return foreign
 	}
-	site, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")
+	dest := header(r, "Sec-Fetch-Dest")
 	switch dest {
 	case "document":
 		return top
@@ -104,6 +104,7 @@ func (m *Manager) placeOf(r *http.Request) place {
 		return frame // whatever the site: a click inside an embed is same-origin
 	}
 
+	site := header(r, "Sec-Fetch-Site")
 	// Plain HTTP, or no browser. Firefox withholds the cookie from an asset that
 	// another site redirects back to us, and still stores a new one.
 	if site == "" && dest == "" {
