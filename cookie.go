@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -158,12 +157,15 @@ func unescape(value string) string {
 // hasLeftover reports whether r has two tokens under the own name. Any other value
 // is a neighbour's, and can never outrank ours.
 func (m *Manager) hasLeftover(r *http.Request) bool {
-	values := slices.Collect(cookieValues(r.Header["Cookie"], m.own.name))
-	if len(values) < 2 {
+	lines, namesakes := r.Header["Cookie"], 0
+	for range cookieValues(lines, m.own.name) {
+		namesakes++
+	}
+	if namesakes < 2 {
 		return false // this spares opening a sealed cookie again
 	}
 	tokens, tries := 0, 0
-	for _, value := range values {
+	for value := range cookieValues(lines, m.own.name) {
 		if t, _ := m.own.decode(value, &tries); !t.IsZero() {
 			tokens++
 		}

@@ -94,3 +94,15 @@ func TestOverlongValuesAreNotLookedAt(t *testing.T) {
 	}
 	assert.InDelta(t, cost("x=1"), cost(overlong), 0)
 }
+
+func TestRenewingAllocatesNothingForNeighbours(t *testing.T) {
+	m, w := manager(t, authortoken.Config{Renew: true}), httptest.NewRecorder()
+	cost := func(neighbours int) float64 {
+		r := get("Cookie: " + strings.Repeat("token=junk; ", neighbours) + "token=" + secretA)
+		return allocs(t, func() {
+			clear(w.Header())
+			_, _ = m.Ensure(w, r)
+		})
+	}
+	assert.InDelta(t, cost(0), cost(5000), 0)
+}

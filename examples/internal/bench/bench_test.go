@@ -38,9 +38,9 @@ func run(b *testing.B, name string, all []visitor, f contender) {
 	})
 }
 
-func ensures(b *testing.B, keys ...[]byte) (*authortoken.Manager, contender) {
+func ensures(b *testing.B, c authortoken.Config) (*authortoken.Manager, contender) {
 	b.Helper()
-	m, err := authortoken.New(authortoken.Config{Keys: keys})
+	m, err := authortoken.New(c)
 	require.NoError(b, err)
 	return m, func(w http.ResponseWriter, v *visitor) bool {
 		got, _ := m.Ensure(w, v.r)
@@ -50,9 +50,11 @@ func ensures(b *testing.B, keys ...[]byte) (*authortoken.Manager, contender) {
 
 func BenchmarkReturnVisit(b *testing.B) {
 	all := visitors(b, authortoken.Token.Secret)
-	_, ours := ensures(b)
+	_, ours := ensures(b, authortoken.Config{})
+	_, renewing := ensures(b, authortoken.Config{Renew: true})
 	run(b, "authortoken", all, ours)
 	run(b, "hand-written", all, func(w http.ResponseWriter, v *visitor) bool { return handEnsure(w, v.r) == v.secret })
+	run(b, "with Renew", all, renewing)
 }
 
 func BenchmarkFirstVisit(b *testing.B) {
@@ -104,7 +106,7 @@ func BenchmarkSealed(b *testing.B) {
 		})
 	}
 
-	m, ours := ensures(b, hashKey)
+	m, ours := ensures(b, authortoken.Config{Keys: [][]byte{hashKey}})
 	run(b, "authortoken", saved(func(w http.ResponseWriter, token authortoken.Token) error { return m.Set(w, visit(""), token) }), ours)
 
 	codec := securecookie.New(hashKey, blockKey).SetSerializer(securecookie.NopEncoder{})
@@ -124,7 +126,7 @@ func BenchmarkSealed(b *testing.B) {
 
 // The second filler is the scan's worst case: every cookie nearly has our name.
 func BenchmarkHeaderSize(b *testing.B) {
-	_, ours := ensures(b)
+	_, ours := ensures(b, authortoken.Config{})
 	token := authortoken.NewToken()
 	for name, filler := range map[string]string{"ordinary": neighbours + "; ", "near-misses": "token; xtoken=; "} {
 		for _, size := range []int{300, 3000, 1_000_000} {
