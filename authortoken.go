@@ -235,3 +235,11 @@ func (m *Manager) checkCall(r *http.Request) error {
 	}
 	return nil
 }
+
+// checkWrite is checkCall for a call that has a response too.
+func (m *Manager) checkWrite(w http.ResponseWriter, r *http.Request) error {
+	if w == nil {
+		return errNoResponse
+	}
+	return m.checkCall(r)
+}

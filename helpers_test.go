@@ -156,21 +156,6 @@ var echoHash = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.WriteString(w, body)
 })
 
-func TestMiddleware(t *testing.T) {
-	w := httptest.NewRecorder()
-	w.Header().Set("Vary", "Accept-Encoding")
-	authortoken.Middleware(authortoken.Middleware(echoHash)).ServeHTTP(w, get(cookieA))
-	assert.Equal(t, token(t, secretA).Hash(), w.Body.String())
-	assert.Equal(t, []string{"Accept-Encoding, Cookie"}, w.Header()["Vary"])
-	assert.Empty(t, w.Header()["Set-Cookie"])
-
-	w = httptest.NewRecorder()
-	authortoken.Middleware(echoHash).ServeHTTP(w, get(crossSite, "Sec-Fetch-Dest: image"))
-	assert.Equal(t, "none", w.Body.String())
-	assert.Empty(t, w.Header()["Set-Cookie"])
-	assert.Equal(t, private, w.Header().Get("Cache-Control"), "cached, this page would deny new visitors a token")
-}
-
 // assertReads checks that page, API route and socket all find want, and that the
 // page sets nothing.
 func assertReads(t *testing.T, m *authortoken.Manager, want string, lines ...string) {

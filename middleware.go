@@ -30,10 +30,7 @@ func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) 
 // ensure is Ensure, and also reports whether the token is minted: so far it is
 // only in the response.
 func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, minted bool, err error) {
-	if w == nil {
-		return Token{}, false, errNoResponse
-	}
-	if err := m.checkCall(r); err != nil {
+	if err := m.checkWrite(w, r); err != nil {
 		return Token{}, false, err
 	}
 	h := w.Header()
@@ -182,10 +179,7 @@ func (m *Manager) Clear(w http.ResponseWriter, r *http.Request) {
 
 // replace is Set, or Clear for the zero Token.
 func (m *Manager) replace(w http.ResponseWriter, r *http.Request, t Token) error {
-	if w == nil {
-		return errNoResponse
-	}
-	if err := m.checkCall(r); err != nil {
+	if err := m.checkWrite(w, r); err != nil {
 		return err
 	}
 	if isPrefetch(r) {

@@ -76,6 +76,21 @@ func TestFromRequest(t *testing.T) {
 	}
 }
 
+func TestMiddleware(t *testing.T) {
+	w := httptest.NewRecorder()
+	w.Header().Set("Vary", "Accept-Encoding")
+	authortoken.Middleware(authortoken.Middleware(echoHash)).ServeHTTP(w, get(cookieA))
+	assert.Equal(t, token(t, secretA).Hash(), w.Body.String())
+	assert.Equal(t, []string{"Accept-Encoding, Cookie"}, w.Header()["Vary"])
+	assert.Empty(t, w.Header()["Set-Cookie"])
+
+	w = httptest.NewRecorder()
+	authortoken.Middleware(echoHash).ServeHTTP(w, get(crossSite, "Sec-Fetch-Dest: image"))
+	assert.Equal(t, "none", w.Body.String())
+	assert.Empty(t, w.Header()["Set-Cookie"])
+	assert.Equal(t, private, w.Header().Get("Cache-Control"), "cached, this page would deny new visitors a token")
+}
+
 func TestBothRoutesSetTheCookieOnce(t *testing.T) {
 	mux := http.NewServeMux()
 	mux.Handle("GET /p/{pad}", authortoken.Middleware(echoHash))

@@ -50,6 +50,7 @@ func newKeyring(keys [][]byte, maxAgeSeconds int) (k keyring) {
 }
 
 func (k keyring) seal(name string, t Token) (string, error) {
+	// Encode encrypts in place, so the slice must be a fresh one.
 	value, err := k[0].Encode(name, t.appendSecret([]byte(sealVersion)))
 	if err != nil {
 		return "", fmt.Errorf("authortoken: cannot seal the cookie: %w", err)

@@ -166,10 +166,15 @@ func isSealed(c *http.Cookie) bool {
 	return !utf8.Valid(body) // text would be a neighbour's that is only signed
 }
 
+// lacksHTTPS reports whether c is Secure, while the page or u is on plain HTTP. The
+// jar makes an exception for localhost, which not every browser does.
+func (b *browser) lacksHTTPS(c *http.Cookie, u *url.URL) bool {
+	return c.Secure && (!b.isHTTPS() || u.Scheme != "https")
+}
+
 // sends reports whether a browser that got c from the page would send it to u.
 func (b *browser) sends(c *http.Cookie, u *url.URL) bool {
-	// The jar makes an exception for localhost, which not every browser does.
-	if c.Secure && (!b.isHTTPS() || u.Scheme != "https") {
+	if b.lacksHTTPS(c, u) {
 		return false
 	}
 	jar, _ := cookiejar.New(&cookiejar.Options{PublicSuffixList: publicsuffix.List}) // it never fails

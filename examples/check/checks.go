@@ -99,7 +99,7 @@ func scope(b *browser) verdict {
 		if target.url == nil || b.sends(c, target.url) {
 			continue
 		}
-		if c.Secure && (!b.isHTTPS() || target.url.Scheme != "https") {
+		if b.lacksHTTPS(c, target.url) {
 			return verdict{fault, "The cookie is Secure, but the " + target.name + " is on plain HTTP. Use HTTPS; " +
 				"or drop AlwaysSecure and any Prefix like __Host-, and have the proxy pass Host on."}
 		}

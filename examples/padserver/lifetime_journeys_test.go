@@ -74,9 +74,14 @@ func setAndClear(t *testing.T, j journey) {
 
 const partitioned = "SameSite=None; Partitioned"
 
-// plant has the server set a cookie for the current page.
+// setCookie has the server send a Set-Cookie line to the current page.
+func setCookie(tab browser.Tab, line string) {
+	tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s')`, url.QueryEscape(line)))
+}
+
+// plant is setCookie with the library's attributes on HTTPS.
 func plant(tab browser.Tab, pair, flags string) {
-	tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s')`, url.QueryEscape(pair+"; Path=/; HttpOnly; Secure; "+flags)))
+	setCookie(tab, pair+"; Path=/; HttpOnly; Secure; "+flags)
 }
 
 func releasedCookieInEmbed(t *testing.T, j journey) {

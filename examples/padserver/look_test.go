@@ -23,14 +23,13 @@ func look(tab browser.Tab, selector, id string) string {
 }
 
 // become gives the browser a fixed author, as two random ones can look alike.
-func become(t *testing.T, tab browser.Tab, s sites, secret string) {
-	t.Helper()
-	tab.Open(s.pad + "/echo").Eval(fmt.Sprintf(`fetch('/plant?cookie=' + encodeURIComponent('token=%s; Path=/; HttpOnly; SameSite=Lax'))`, secret))
+func become(tab browser.Tab, s sites, secret string) {
+	setCookie(tab.Open(s.pad+"/echo"), "token="+secret+"; Path=/; HttpOnly; SameSite=Lax")
 }
 
 func oneLookEverywhere(t *testing.T, j journey) {
-	become(t, j.tab, j.sites, secretA)
-	become(t, j.second, j.sites, secretB)
+	become(j.tab, j.sites, secretA)
+	become(j.second, j.sites, secretB)
 	a, b := author(t, j.tab.Open(j.own())), author(t, j.second.Open(j.own()))
 	want := map[string]string{a: look(j.tab, "#me", a), b: look(j.second, "#me", b)}
 	nameA, colourA, _ := strings.Cut(want[a], " in ")
@@ -66,7 +65,7 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 		{"Two trays of focaccia from me.", "Is there a plan for rain?"},
 		{"The library room is free, I asked.", "And I have speakers."},
 	} {
-		become(t, tab, f.sites, fmt.Sprintf("t.%020d", []int{3, 1, 10}[i])) // three colours far apart
+		become(tab, f.sites, fmt.Sprintf("t.%020d", []int{3, 1, 10}[i])) // three colours far apart
 		author(t, tab.Open(url))
 		for _, line := range lines {
 			write(tab, line)
@@ -80,7 +79,7 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 
 	link := tab.Follow("#transfer").Eval(`qr.decode().then(() => document.getElementById('link').href)`)
 	check("offer")
-	become(t, tab, f.sites, secretA)
+	become(tab, f.sites, secretA)
 	tab.Open(link)
 	check("confirm")
 	author(t, tab.Open(url+"/timeslider"))

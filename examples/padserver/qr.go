@@ -8,8 +8,8 @@ import (
 )
 
 // drawTransfer answers with a transfer link as a QR code. The page sends the link,
-// since only the browser knows the pad's address behind a proxy. It must end in a
-// live code, or anyone could have this server draw anything.
+// since only the browser knows the pad's address behind a proxy. Only its end is
+// checked, which must be a live code.
 func (s *server) drawTransfer(w http.ResponseWriter, r *http.Request) {
 	guardTransfer(w)
 	code, link := r.PathValue("code"), r.FormValue("link")

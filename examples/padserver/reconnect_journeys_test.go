@@ -124,14 +124,14 @@ func goBack(t *testing.T, s sites, tab browser.Tab) (revived bool) {
 }
 
 func deleteCookie(tab browser.Tab) {
-	tab.Eval(`fetch('/plant?cookie=' + encodeURIComponent('token=; Path=/; Max-Age=0'))`)
+	setCookie(tab, "token=; Path=/; Max-Age=0")
 }
 
 func cookieDeletedWhileOpen(t *testing.T, j journey) {
 	f := newFlaky(t, j.sites)
 	id := author(t, j.tab.Open(f.own()))
 	for times := 1; times <= 2; times++ {
-		j.tab.Eval(`fetch('/plant?cookie=' + encodeURIComponent('embed.token=; Path=/; Max-Age=0; Secure; ` + partitioned + `'))`)
+		plant(j.tab, "embed.token=", "Max-Age=0; "+partitioned)
 		deleteCookie(j.tab)
 		f.cut(j.tab)
 		f.mend(j.tab, f.server)

@@ -47,7 +47,7 @@ func token(t *testing.T, secret string) authortoken.Token {
 type sites struct {
 	pad, other string
 	hellos     *atomic.Int32 // how often a page has fetched a cookie
-	prefetches chan string   // the path of each that has been answered
+	prefetches chan struct{} // one for each that has been answered
 }
 
 // newSites serves the pad, with guests and the routes that only tests need, at a
@@ -87,12 +87,12 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 		browser.Echo(w, r)
 	})
 	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
-	prefetches := make(chan string, 100)
+	prefetches := make(chan struct{}, 100)
 	watched := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		mux.ServeHTTP(w, r)
 		if r.Header.Get("Sec-Purpose") != "" {
 			_ = http.NewResponseController(w).Flush()
-			prefetches <- r.URL.Path
+			prefetches <- struct{}{}
 		}
 	})
 	return sites{browser.Serve(t, scheme, host, watched), otherSite(t, scheme), hellos, prefetches}
