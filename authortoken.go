@@ -83,7 +83,7 @@ type Config struct {
 	// and, outside embeds, turns a cookie that a script wrote into an HttpOnly one.
 	Renew bool
 
-	// Keys seal the cookie: the server then accepts only tokens that it issued,
+	// Keys seal the cookie: the server then accepts only cookies that it issued,
 	// and enforces MaxAge itself. Each key is 32 or more random bytes. The first
 	// seals and all open; a cookie opened by a later one is sealed again. The
 	// default is a plain cookie, which Etherpad can read.
