@@ -117,9 +117,10 @@ type Manager struct {
 	trustedOrigins                []string // canonical
 	renew, guests, disableLegacy  bool
 
-	logger                              *slog.Logger
-	noKeyLog, wrongKeyLog, badDomainLog throttle
-	warnedOfLegacy                      atomic.Bool // for calls without a ConnState
+	logger                                         *slog.Logger
+	noKeyLog, wrongKeyLog, badDomainLog, guestsLog throttle
+	warnedOfLegacy                                 atomic.Bool  // for calls without a ConnState
+	guestsInARow                                   atomic.Int64 // new ones, since a socket last came with a cookie
 }
 
 // std serves the package functions.

@@ -52,6 +52,20 @@ const (
 	fetchFirst = `a page on another site gets no Lax cookie, so first fetch a wrapped route over HTTPS with credentials: "include"`
 )
 
+// whyNoToken explains why a socket from a page that may use the cookie has no token.
+func (m *Manager) whyNoToken(r *http.Request, offered offer) error {
+	if !offered.token.IsZero() {
+		if m.disableLegacy {
+			return errLegacyOff
+		}
+		return errLegacySealed
+	}
+	if m.isTrusted(r) && !m.isSameOrigin(r, originOf(r)) {
+		return m.whyNoCookie(r, fetchFirst)
+	}
+	return m.whyNoCookie(r, loadPage)
+}
+
 // whyNoCookie explains why read found no token in r. The advice is for a request
 // that has none of the cookies.
 func (m *Manager) whyNoCookie(r *http.Request, advice string) error {

@@ -3,6 +3,7 @@ package authortoken
 import (
 	"crypto/sha256"
 	"encoding/base64"
+	"net/http"
 	"strings"
 )
 
@@ -18,10 +19,17 @@ const (
 	passInfo   = "authortoken guest v1"
 )
 
-func newPass() string {
-	var random [passLen - len(passPrefix)]byte
-	fillRandom(random[:])
-	return passPrefix + string(random[:])
+// newGuest draws passes until one's token has only letters and digits, like a minted
+// token. Some hosts refuse any other. About every second draw does.
+func newGuest() author {
+	for {
+		var random [passLen - len(passPrefix)]byte
+		fillRandom(random[:])
+		pass := passPrefix + string(random[:])
+		if t := guestToken(pass); !strings.ContainsAny(t.Secret(), "-_") {
+			return author{t, pass}
+		}
+	}
 }
 
 func isPass(s string) bool {
@@ -34,27 +42,26 @@ func guestToken(pass string) Token {
 	return parseToken("t." + base64.URLEncoding.EncodeToString(sum[:15]))
 }
 
-// admitGuest resolves a socket that has no token, for the given cause. The pass is
-// the one that it showed, or "".
-func (m *Manager) admitGuest(pass string, conn *ConnState, cause error) (Token, error) {
-	returning := pass != ""
-	if !returning {
-		if conn == nil {
-			return Token{}, cause // nothing could hand this guest their pass
-		}
-		pass = newPass()
-	}
-	guest := author{guestToken(pass), pass}
-	if conn == nil {
-		return guest.token, nil
+// admitGuest resolves a socket that has no token.
+func (m *Manager) admitGuest(r *http.Request, offered offer, conn *ConnState) (Token, error) {
+	returning := offered.pass != ""
+	var guest author
+	if returning {
+		guest = author{guestToken(offered.pass), offered.pass}
+	} else {
+		guest = newGuest()
 	}
 
 	first, claimed := conn.claim(guest)
-	if claimed {
-		m.log().Debug("authortoken: a socket became a guest", "cause", cause, "returning", returning, "fingerprint", first.String())
-	}
 	if returning && first != guest.token {
 		return Token{}, errOtherAuthor
+	}
+	if claimed {
+		m.log().Debug("authortoken: a socket became a guest", "cause", m.whyNoToken(r, offered), "returning", returning, "fingerprint", first.String())
+		m.warnIfUnopened(r, "a socket became a guest in spite of a sealed cookie")
+		if !returning {
+			m.countNewGuest()
+		}
 	}
 	return first, nil
 }

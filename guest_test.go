@@ -28,6 +28,18 @@ func TestRecordedPass(t *testing.T) {
 	assert.Equal(t, guestA, tok.Secret())
 }
 
+func TestNewGuestsTokenLooksMinted(t *testing.T) {
+	m, _ := logged(t, authortoken.Config{Guests: true})
+	for range 400 {
+		var conn authortoken.ConnState
+		tok, err := m.Resolve(get(), "", &conn)
+		require.NoError(t, err)
+		require.Regexp(t, `^t\.[0-9A-Za-z]{20}$`, tok.Secret())
+		again, _ := m.Resolve(get(), conn.GuestPass(), nil)
+		require.Equal(t, tok, again)
+	}
+}
+
 func TestPassWorksOnEveryReplicaAndAfterARestart(t *testing.T) {
 	for _, c := range []authortoken.Config{{}, {DisableLegacy: true}, {Keys: [][]byte{key1}}} {
 		c.Guests = true
@@ -70,8 +82,8 @@ func TestWhereAPassCounts(t *testing.T) {
 		"cookie, no Guests":  {authortoken.Config{}, get(cookieA), passA, secretA, nil},
 		"another site":       {guests, get("Origin: https://other.example"), passA, "", authortoken.ErrCrossOrigin},
 		"handshake was lost": {guests, nil, passA, "", authortoken.ErrNoToken},
-		"malformed cookie":   {guests, get("Cookie: token=junk"), passA, "", authortoken.ErrInvalidToken},
-		"pass as the cookie": {guests, get("Cookie: token=" + passA), "", "", authortoken.ErrInvalidToken},
+		"malformed cookie":   {guests, get("Cookie: token=junk"), passA, guestA, nil},
+		"pass as the cookie": {guests, get("Cookie: token=" + passB), passA, guestA, nil},
 		"no Guests":          {authortoken.Config{}, get(), passA, "", authortoken.ErrInvalidToken},
 		"malformed":          {guests, get(), passA + "0", "", authortoken.ErrInvalidToken},
 	} {
@@ -166,6 +178,7 @@ func TestEachSocketWithoutAPassIsOneNewGuest(t *testing.T) {
 
 func TestWhoIsAGuest(t *testing.T) {
 	type config = authortoken.Config
+	const jwt = "Cookie: token=eyJhbGciOiJub25lIn0.eyJzdWIiOiIxIn0."
 	for name, c := range map[string]struct {
 		config  config
 		r       *http.Request
@@ -173,17 +186,22 @@ func TestWhoIsAGuest(t *testing.T) {
 		guest   bool
 		err     error
 	}{
-		"no cookie":          {config{}, get(), "", true, nil},
-		"trusted origin":     {config{TrustedOrigins: []string{"https://app.example"}}, get("Origin: https://app.example"), "", true, nil},
-		"refused message":    {config{DisableLegacy: true}, get(), secretA, true, nil},
-		"unopened seal":      {config{Keys: [][]byte{key1}}, get(cookieA), "", true, nil},
-		"own cookie":         {config{}, get(cookieA), "", false, nil},
-		"embed cookie":       {config{}, get(embedA), "", false, nil},
-		"message":            {config{}, get(), secretA, false, nil},
-		"malformed message":  {config{}, get(), "junk", false, authortoken.ErrInvalidToken},
-		"another site":       {config{}, get("Origin: https://other.example"), "", false, authortoken.ErrCrossOrigin},
-		"the same, and old":  {config{DisableLegacy: true}, get("Origin: https://other.example"), secretA, false, authortoken.ErrCrossOrigin},
-		"handshake was lost": {config{}, nil, "", false, authortoken.ErrNoToken},
+		"no cookie":             {config{}, get(), "", true, nil},
+		"trusted origin":        {config{TrustedOrigins: []string{"https://app.example"}}, get("Origin: https://app.example"), "", true, nil},
+		"refused message":       {config{DisableLegacy: true}, get(), secretA, true, nil},
+		"unopened seal":         {config{Keys: [][]byte{key1}}, get(cookieA), "", true, nil},
+		"another app's cookie":  {config{}, get(jwt), "", true, nil},
+		"its embed namesake":    {config{}, get("Cookie: embed.token=junk"), "", true, nil},
+		"the same beside ours":  {config{}, get(jwt, cookieA), "", false, nil},
+		"the same, bad message": {config{}, get(jwt), "junk", false, authortoken.ErrInvalidToken},
+		"the same, other site":  {config{}, get(jwt, "Origin: https://other.example"), "", false, authortoken.ErrCrossOrigin},
+		"own cookie":            {config{}, get(cookieA), "", false, nil},
+		"embed cookie":          {config{}, get(embedA), "", false, nil},
+		"message":               {config{}, get(), secretA, false, nil},
+		"malformed message":     {config{}, get(), "junk", false, authortoken.ErrInvalidToken},
+		"another site":          {config{}, get("Origin: https://other.example"), "", false, authortoken.ErrCrossOrigin},
+		"the same, and old":     {config{DisableLegacy: true}, get("Origin: https://other.example"), secretA, false, authortoken.ErrCrossOrigin},
+		"handshake was lost":    {config{}, nil, "", false, authortoken.ErrNoToken},
 	} {
 		c.config.Guests = true
 		m, _ := logged(t, c.config)

@@ -68,7 +68,7 @@ func (m *Manager) mint(h http.Header, r *http.Request, carried reading, cleared 
 		t = NewToken()
 		err = v.send(h, m.otherCookieLines(h), m.planReplace(v, t))
 	} else {
-		m.warnIfUnopened(r)
+		m.warnIfUnopened(r, "replacing a sealed cookie")
 		t = m.firstToken(r.Context())
 		err = v.send(h, h["Set-Cookie"], m.planStore(v, t))
 	}
@@ -88,7 +88,7 @@ func (m *Manager) refresh(h http.Header, r *http.Request, carried reading) (Toke
 		m.warnIfOutsideDomain(r)
 	}
 	if v.fromEmbed && v.mayWriteOwn() {
-		m.warnIfUnopened(r) // the token is about to take the own cookie's place
+		m.warnIfUnopened(r, "replacing a sealed cookie") // the token is about to take the own cookie's place
 	}
 	if err := v.send(h, h["Set-Cookie"], m.planRefresh(v)); err != nil {
 		return Token{}, err

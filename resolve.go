@@ -1,7 +1,6 @@
 package authortoken
 
 import (
-	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -23,8 +22,11 @@ type author struct {
 }
 
 // claim gives the socket to a, unless it has an author already. It returns the
-// socket's token, and whether this call decided it.
+// socket's token, and whether this call decided it. A nil c remembers nothing.
 func (c *ConnState) claim(a author) (first Token, claimed bool) {
+	if c == nil {
+		return a.token, false
+	}
 	if c.first.Load() == nil { // this spares later calls an allocation
 		claimed = c.first.CompareAndSwap(nil, &author{a.token, a.pass})
 	}
@@ -42,9 +44,10 @@ func (c *ConnState) claim(a author) (first Token, claimed bool) {
 // or [ErrInvalidToken] if something malformed was offered. A token other than
 // conn's first is [ErrTokenChanged].
 //
-// With [Config.Guests], a guest's token takes the place of ErrNoToken: that of the
-// pass, or else a new one whose pass is [ConnState.GuestPass]. A new guest needs a
-// conn. A returning one does not, so any route can call Resolve with their pass.
+// With [Config.Guests], a missing or malformed cookie is no error. The token is
+// then a guest's: that of the pass, or else a new one whose pass is
+// [ConnState.GuestPass]. A new guest needs a conn. A returning one does not, so any
+// route can call Resolve with their pass.
 //
 // A browser attaches cookies to a socket that any site opens, so the cookie
 // counts only if the handshake comes from this origin or one of
@@ -58,28 +61,29 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 	if err := m.checkCall(r); err != nil {
 		return Token{}, err
 	}
-	pass := ""
-	if m.guests && isPass(messageToken) {
-		pass, messageToken = messageToken, ""
-	}
 
-	t, isLegacy, err := m.offered(r, messageToken)
-	if err != nil {
-		// A lost handshake is the caller's slip, which a guest would hide.
-		if m.guests && hasHandshake && errors.Is(err, ErrNoToken) {
-			return m.admitGuest(pass, conn, err)
+	cookieCounts := m.mayUseCookie(r)
+	if cookieCounts {
+		if t := m.read(r).token; !t.IsZero() {
+			return m.admitByCookie(t, conn)
 		}
+	}
+	offered, err := m.parseOffer(messageToken)
+	if err != nil {
 		return Token{}, err
 	}
-	if conn != nil {
-		if first, _ := conn.claim(author{token: t}); first != t {
-			return Token{}, errOtherAuthor
-		}
+	if !offered.token.IsZero() && m.acceptsLegacy() {
+		return m.admitByMessage(offered.token, conn)
 	}
-	if isLegacy {
-		m.warnOfLegacy(t, conn)
+	if !cookieCounts {
+		return Token{}, m.whyCrossOrigin(r)
 	}
-	return t, nil
+	// A lost handshake is the caller's slip, which a guest would hide. A new guest's
+	// pass needs a conn to reach them.
+	if m.guests && hasHandshake && (offered.pass != "" || conn != nil) {
+		return m.admitGuest(r, offered, conn)
+	}
+	return Token{}, m.whyNoToken(r, offered)
 }
 
 // Resolve is [Manager.Resolve] with the zero Config.
@@ -87,48 +91,48 @@ func Resolve(r *http.Request, messageToken string, conn *ConnState) (Token, erro
 	return std.Resolve(r, messageToken, conn)
 }
 
-// offered returns the token of a handshake's cookie, or else the legacy token.
-func (m *Manager) offered(r *http.Request, legacy string) (t Token, isLegacy bool, err error) {
-	cookieCounts := m.mayUseCookie(r)
-	if cookieCounts {
-		if t := m.read(r).token; !t.IsZero() {
-			return t, false, nil
-		}
-	}
-	if legacy != "" {
-		t, err = m.parseLegacy(legacy)
-		if !errors.Is(err, ErrNoToken) { // it is accepted, or malformed
-			return t, err == nil, err
-		}
-	}
-	if !cookieCounts {
-		return Token{}, false, m.whyCrossOrigin(r) // never ErrNoToken, which would admit a guest
-	}
-	if err != nil {
-		return Token{}, false, err
-	}
-	advice := loadPage
-	if m.isTrusted(r) && !m.isSameOrigin(r, originOf(r)) {
-		advice = fetchFirst
-	}
-	return Token{}, false, m.whyNoCookie(r, advice)
+// An offer is what a message has in place of a cookie: one of these, or nothing.
+type offer struct {
+	token Token // a legacy token
+	pass  string
 }
 
-// parseLegacy returns the token in a message, or why it is refused.
-func (m *Manager) parseLegacy(s string) (Token, error) {
+func (m *Manager) parseOffer(s string) (offer, error) {
+	if m.guests && isPass(s) {
+		return offer{pass: s}, nil
+	}
 	if strings.HasPrefix(s, passPrefix) {
-		return Token{}, errBadPass // Resolve has taken any pass that counts
+		return offer{}, errBadPass
 	}
 	t := parseToken(s)
-	if t.IsZero() {
-		return Token{}, errBadMessage
+	if s != "" && t.IsZero() {
+		return offer{}, errBadMessage
 	}
-	if m.disableLegacy {
-		return Token{}, errLegacyOff
-	}
+	return offer{token: t}, nil
+}
+
+func (m *Manager) acceptsLegacy() bool {
 	// A server that seals accepts only the tokens that it issued.
-	if !slices.ContainsFunc(m.cookies, func(c *cookie) bool { return c.readsPlain }) {
-		return Token{}, errLegacySealed
+	return !m.disableLegacy && slices.ContainsFunc(m.cookies, func(c *cookie) bool { return c.readsPlain })
+}
+
+func (m *Manager) admitByCookie(t Token, conn *ConnState) (Token, error) {
+	first, claimed := conn.claim(author{token: t})
+	if first != t {
+		return Token{}, errOtherAuthor
 	}
+	// Only a new socket shows that cookies reach sockets. Reading first spares the
+	// ordinary one a write to shared memory.
+	if claimed && m.guestsInARow.Load() > 0 {
+		m.guestsInARow.Store(0)
+	}
+	return t, nil
+}
+
+func (m *Manager) admitByMessage(t Token, conn *ConnState) (Token, error) {
+	if first, _ := conn.claim(author{token: t}); first != t {
+		return Token{}, errOtherAuthor
+	}
+	m.warnOfLegacy(t, conn)
 	return t, nil
 }

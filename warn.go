@@ -32,9 +32,19 @@ func (m *Manager) warnOfLegacy(t Token, conn *ConnState) {
 	}
 }
 
+// countNewGuest warns of a run of new guests. One request cannot tell a browser
+// without cookies from a route that loses them, but a run can.
+func (m *Manager) countNewGuest() {
+	const suspicious = 20
+	if n := m.guestsInARow.Add(1); n >= suspicious {
+		m.guestsLog.warn(m.log(), "authortoken: many new guests in a row, and no socket with a cookie; run the checker in examples/check. "+
+			"This is harmless if pages wait for consent, or are only shown in embeds", slog.Int64("guests", n))
+	}
+}
+
 // warnIfUnopened warns if r has a cookie that looks sealed and unexpired, but does
-// not open. Call it when that cookie is about to be replaced.
-func (m *Manager) warnIfUnopened(r *http.Request) {
+// not open. The event says how that is about to cost a visitor their token.
+func (m *Manager) warnIfUnopened(r *http.Request, event string) {
 	lines := r.Header["Cookie"]
 	// Every name ends in "token", so one scan spares a newcomer several.
 	if !slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, "token") }) {
@@ -45,10 +55,10 @@ func (m *Manager) warnIfUnopened(r *http.Request) {
 			continue
 		}
 		if len(c.keys) == 0 {
-			m.noKeyLog.warn(m.log(), "authortoken: replacing a sealed cookie, as Config.Keys is empty; set it or Config.AlsoAccept, "+
+			m.noKeyLog.warn(m.log(), "authortoken: "+event+", as Config.Keys is empty; set it or Config.AlsoAccept, "+
 				"and do not call the package functions beside a Manager", slog.String("cookie", c.name))
 		} else {
-			m.wrongKeyLog.warn(m.log(), "authortoken: replacing a sealed cookie that no key opens; add its key to Config.Keys",
+			m.wrongKeyLog.warn(m.log(), "authortoken: "+event+" that no key opens; add its key to Config.Keys",
 				slog.String("cookie", c.name))
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 )
@@ -35,6 +36,68 @@ func TestSilentLossIsWarnedOfOnceAMinute(t *testing.T) {
 			assert.NotContains(t, log.String(), value[20:40])
 		})
 	}
+}
+
+func TestGuestWithAnUnopenedCookieIsWarnedOf(t *testing.T) {
+	for want, keys := range map[string][][]byte{"add its key to Config.Keys": {key2}, "Config.Keys is empty": nil} {
+		for _, name := range []string{"token", "embed.token"} {
+			for _, pass := range []string{"", passA} {
+				m, log := logged(t, authortoken.Config{Guests: true, Keys: keys})
+				value := sealed(t, key1, name, secretA)
+				for range 3 {
+					var conn authortoken.ConnState
+					_, err := m.Resolve(get("Cookie: "+name+"="+value), pass, &conn)
+					require.NoError(t, err)
+					assert.True(t, conn.IsGuest())
+				}
+				assert.Equal(t, 1, warnings(log))
+				assert.Regexp(t, "level=WARN .*became a guest.*"+want, log.String())
+				assert.NotContains(t, log.String(), value[20:40])
+			}
+		}
+	}
+}
+
+func TestRunOfNewGuestsIsWarnedOf(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, log := logged(t, authortoken.Config{Guests: true})
+		resolve := func(cookie, message string, conn *authortoken.ConnState) {
+			_, err := m.Resolve(get(cookie), message, conn)
+			require.NoError(t, err)
+		}
+		runs := func() int { return strings.Count(log.String(), "new guests in a row") }
+		guests := func(n int) {
+			for range n {
+				var conn authortoken.ConnState
+				resolve(noCookie, "", &conn)
+				resolve(noCookie, "", &conn)
+				resolve(noCookie, passA, new(authortoken.ConnState))
+			}
+		}
+
+		var old authortoken.ConnState
+		for _, cookie := range []string{cookieA, embedA} {
+			guests(19)
+			old = authortoken.ConnState{}
+			resolve(cookie, "", &old)
+		}
+		guests(19)
+		assert.Zero(t, runs())
+
+		// None of these shows that a new socket gets its cookie.
+		resolve(embedA, "", &old)
+		resolve(cookieA, "", nil)
+		resolve(noCookie, secretA, new(authortoken.ConnState))
+		guests(1)
+		assert.Equal(t, 1, runs())
+		assert.Regexp(t, "level=WARN .*checker.*harmless.*consent.*embeds.* guests=20", log.String())
+
+		guests(40)
+		assert.Equal(t, 1, runs())
+		time.Sleep(time.Minute)
+		guests(1)
+		assert.Equal(t, 2, runs())
+	})
 }
 
 func TestEachCauseHasItsOwnMinute(t *testing.T) {
