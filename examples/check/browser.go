@@ -2,14 +2,15 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"encoding/base64"
 	"fmt"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -19,28 +20,15 @@ import (
 
 // A browser makes the checks' requests.
 type browser struct {
-	ctx          context.Context
-	client       *http.Client
-	page, socket *url.URL
-	first        response // of the first visit
+	options
+	ctx         context.Context
+	client      *http.Client
+	second      time.Duration // see network
+	first       response      // of the first visit
+	socketOpens bool
 
 	silence   error  // why a request got no answer
 	oddStatus string // a status unlike the first visit's, as from a firewall
-}
-
-type dialer func(ctx context.Context, network, address string) (net.Conn, error)
-
-// newClient returns a client that follows no redirect and uses no forward proxy.
-func newClient(dial dialer, insecure bool) *http.Client {
-	return &http.Client{
-		Timeout:       15 * time.Second,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
-			DialContext:       dial,
-			TLSClientConfig:   &tls.Config{InsecureSkipVerify: insecure},
-			DisableKeepAlives: true, // or a load balancer might show only one replica
-		},
-	}
 }
 
 // A trip is one way for a request to come about, as its Sec-Fetch-* headers tell it.
@@ -118,13 +106,28 @@ func (b *browser) try(t trip) response {
 	return r
 }
 
+// detour says how to get past a redirect or a login, or is nil if the answer to a
+// request for u is neither.
+func detour(what string, u *url.URL, status int, h http.Header) error {
+	const wayIn = `give the login's cookie or key with -header "Name: value", or put user:password@ in the URL`
+	if location, err := u.Parse(h.Get("Location")); err == nil && status/100 == 3 && h.Get("Location") != "" {
+		location.User = nil
+		return fmt.Errorf("the %s answered %s, with Location %q; check that URL, or if it is a login, %s", what, statusText(status), location, wayIn)
+	}
+	if status == http.StatusUnauthorized {
+		return fmt.Errorf("the %s answered %s; %s", what, statusText(status), wayIn)
+	}
+	return nil
+}
+
 func statusText(code int) string {
 	return strings.TrimSpace(fmt.Sprint(code, " ", http.StatusText(code)))
 }
 
 func (b *browser) header(cookies ...*http.Cookie) http.Header {
 	r := http.Request{Header: http.Header{"User-Agent": {"Mozilla/5.0 (compatible; authortoken-check)"}}}
-	for _, c := range cookies {
+	maps.Copy(r.Header, b.headers)
+	for _, c := range slices.Concat(b.cookies, cookies) {
 		if c != nil {
 			r.AddCookie(c)
 		}
@@ -153,17 +156,25 @@ var (
 
 // isOurs tells the library's cookies from the host's others, whatever the Prefix.
 func isOurs(c *http.Cookie) bool {
-	return ourName.MatchString(c.Name) && (plainValue.MatchString(c.Value) || isSealed(c))
+	return ourName.MatchString(c.Name) && (plainValue.MatchString(tokenIn(c)) || isSealed(c))
 }
 
+// tokenIn returns c's value without the "server~" that HAProxy may put before it.
+func tokenIn(c *http.Cookie) string { return c.Value[strings.LastIndexByte(c.Value, '~')+1:] }
+
 func isSealed(c *http.Cookie) bool {
-	raw, _ := base64.URLEncoding.DecodeString(c.Value) // junk matches nothing
+	raw, _ := base64.URLEncoding.DecodeString(tokenIn(c)) // junk matches nothing
 	fields := sealedFields.FindSubmatch(raw)
-	if len(c.Value) != 128 || fields == nil {
+	if len(tokenIn(c)) != 128 || fields == nil {
 		return false
 	}
 	body, _ := base64.URLEncoding.DecodeString(string(fields[1]))
 	return !utf8.Valid(body) // text would be a neighbour's that is only signed
+}
+
+// expired reports whether c, which was set after start, may be too old by now.
+func expired(c *http.Cookie, start time.Time) bool {
+	return c.MaxAge > 0 && time.Since(start).Seconds() >= float64(c.MaxAge)
 }
 
 // lacksHTTPS reports whether c is Secure, while the page or u is on plain HTTP. The

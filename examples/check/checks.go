@@ -5,11 +5,8 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
-
-	"github.com/coder/websocket"
 )
 
 type result string
@@ -41,22 +38,30 @@ var checks = []struct {
 	{"other sites", "cache", otherSites},
 	{"embed", "other sites", embed},
 	{"socket", "", socket},
+	{"author", "", author},
 }
 
 func firstVisit(b *browser) verdict {
 	b.first = b.get(typed, nil)
-	switch {
-	case b.first.own != nil:
-		return verdict{ok, fmt.Sprintf("A newcomer gets the cookie %q.", b.first.own.Name)}
+	if err := detour("page", b.page, b.first.status, b.first.header); err != nil {
+		b.silence = err
+		return verdict{}
+	}
+	const unless = " If the page waits for consent or a login, give that cookie with -header, or check a route that always sets the token."
+	switch c := b.first.own; {
+	case c != nil && c.Value != tokenIn(c):
+		return verdict{ok, fmt.Sprintf(`A newcomer gets the cookie %q, altered by HAProxy's "cookie … prefix". Every route must undo that, `+
+			"and dropping the setting loses every author. The library needs no sticky sessions, so move to another Prefix first.", c.Name)}
+	case c != nil:
+		return verdict{ok, fmt.Sprintf("A newcomer gets the cookie %q.", c.Name)}
 	case b.first.status >= http.StatusMultipleChoices:
-		b.silence = fmt.Errorf("the page answered %s; give the URL at which a browser shows a pad", statusText(b.first.status))
+		b.silence = fmt.Errorf("the page answered %s; give the URL at which a browser shows a pad, and any login with -header", statusText(b.first.status))
 		return verdict{}
 	case isPrivate(b.first.header):
 		return verdict{fault, "The page is private but sets no token. Have the proxy pass each Set-Cookie line on unchanged, " +
-			"keep the page out of caches, and check that Config.Path covers this URL."}
+			"keep the page out of caches, and check that Config.Path covers this URL." + unless}
 	}
-	return verdict{fault, "The page sets no token. Wrap it in Middleware, keep it out of caches, and have the proxy pass Set-Cookie on. " +
-		"If the page gets its cookie from another route, check that route instead."}
+	return verdict{fault, "The page sets no token. Wrap it in Middleware, keep it out of caches, and have the proxy pass Set-Cookie on." + unless}
 }
 
 func attributes(b *browser) verdict {
@@ -132,16 +137,16 @@ func cache(b *browser) verdict {
 	b.try(foreignFetch)
 	b.get(typed, b.first.own)
 
-	seen := map[string]bool{b.first.own.Value: true}
+	seen := map[string]bool{tokenIn(b.first.own): true}
 	for range 4 {
 		c := b.get(typed, nil).own
 		if c == nil {
 			return verdict{fault, "A later newcomer got a page without a token." + fix}
 		}
-		if seen[c.Value] {
+		if seen[tokenIn(c)] {
 			return verdict{fault, "Two newcomers got the same token." + fix}
 		}
-		seen[c.Value] = true
+		seen[tokenIn(c)] = true
 	}
 	if !isPrivate(b.first.header) {
 		return verdict{fault, "The page's Cache-Control lets a cache give its token to others." + fix}
@@ -165,7 +170,7 @@ func returnVisit(b *browser) verdict {
 			if b.get(ownFrame, c).isStranger() {
 				lost++
 			}
-		} else if next := b.get(typed, c).own; next != nil && next.Value != c.Value {
+		} else if next := b.get(typed, c).own; next != nil && tokenIn(next) != tokenIn(c) {
 			lost++
 			unsure = isSealed(c) || isSealed(next)
 		}
@@ -173,7 +178,7 @@ func returnVisit(b *browser) verdict {
 	switch {
 	case lost == 0:
 		return verdict{ok, fmt.Sprintf("The visitor is recognised %d times in %[1]d.", returns)}
-	case c.MaxAge > 0 && time.Since(start).Seconds() >= float64(c.MaxAge):
+	case expired(c, start):
 		return verdict{cannotTell, "The cookie expired during the check."}
 	case unsure:
 		return verdict{cannotTell, "The visitor gets new sealed cookies. Renew or a change of keys does that, but so do a dropped cookie " +
@@ -199,6 +204,18 @@ func otherSites(b *browser) verdict {
 }
 
 func embed(b *browser) verdict {
+	limit, listsSites := framingLimit(b.first.header, b.page)
+	if limit != "" && !listsSites {
+		return verdict{cannotTell, limit + " forbids other sites to frame the page. If you want embeds, list their sites in frame-ancestors."}
+	}
+	v := embedCookie(b)
+	if v.result == ok && listsSites {
+		return verdict{cannotTell, "The embed cookie works, but " + limit + " forbids all sites that it does not list to frame the page."}
+	}
+	return v
+}
+
+func embedCookie(b *browser) verdict {
 	if !b.isHTTPS() {
 		return verdict{cannotTell, "Embeds need HTTPS. On plain HTTP their visitors can only be guests."}
 	}
@@ -220,38 +237,4 @@ func embed(b *browser) verdict {
 		}
 	}
 	return verdict{fault, fmt.Sprintf("Each load of an embed is a new author. Have the proxy pass the cookie %q on.", c.Name)}
-}
-
-func socket(b *browser) verdict {
-	if b.socket == nil {
-		return verdict{cannotTell, "Give its URL with -socket."}
-	}
-	// The socket may need the host's other cookies too. A token that it would not get
-	// is the scope check's matter.
-	visit := b.get(typed, nil)
-	header := b.header(slices.DeleteFunc(visit.all, func(c *http.Cookie) bool { return c != visit.own && !b.sends(c, b.socket) })...)
-	header.Set("Origin", b.origin())
-	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: header})
-
-	const fix = " Check the URL, and have the proxy pass Upgrade and Connection on over HTTP/1.1."
-	switch {
-	case err == nil:
-		_ = conn.CloseNow()
-	case resp == nil && b.socket.Host == b.page.Host && b.ctx.Err() == nil:
-		return verdict{fault, "The page is answered, but the handshake is not." + fix}
-	case resp == nil, resp.StatusCode == http.StatusTooManyRequests:
-		b.silence = err
-		return verdict{}
-	case resp.StatusCode != http.StatusForbidden && resp.StatusCode != http.StatusUnauthorized:
-		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + " and no socket." + fix}
-	case visit.own == nil:
-		return verdict{cannotTell, "The handshake was refused, and there was no cookie to send with it."}
-	default:
-		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + ". Have the proxy pass Host, Origin and the cookie on, or list the page in TrustedOrigins."}
-	}
-	// A server that does not know its host takes our own Referer for another site's.
-	if b.try(relayed).isStranger() {
-		return verdict{cannotTell, "The WebSocket opens, but the proxy hides the host. Pass Host on, or Resolve refuses Chromium unless TrustedOrigins lists the page."}
-	}
-	return verdict{ok, "The WebSocket opens."}
 }

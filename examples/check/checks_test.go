@@ -28,10 +28,7 @@ var (
 func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
 	sound := func(t *testing.T, base string, unknown ...string) {
 		t.Helper()
-		o := checkPad(t, base)
-		assert.Equal(t, exitSound, o.code, o.output)
-		assert.Equal(t, unknown, o.unknown, o.output)
-		assert.Equal(t, len(checks), strings.Count(o.output, "\n"))
+		checkPad(t, base).assertSound(t, unknown...)
 	}
 	for i, c := range append(soundOnHTTPS, soundEverywhere...) {
 		sound(t, rig.Serve(t, "https", host, pad(t, c)))
@@ -69,7 +66,8 @@ func TestASocketThatResolvesLater(t *testing.T) {
 	for hidesHost, edits := range map[bool][]proxy.Edit{false: nil, true: {{Old: "proxy_set_header Host $http_host;"}}} {
 		base := behind(t, "nginx", pad(t, config{}), edits...)
 		o := check(t, "-insecure", "-socket", base+"/socket/unchecked", base+"/p/x")
-		assert.Equal(t, exitSound, o.code, o.output)
+		o.assertSound(t, "author")
+		assert.Regexp(t, "author +cannot tell +Give -author", o.output)
 		assert.Equal(t, hidesHost, strings.Contains(o.output, "hides the host"), o.output)
 	}
 }
@@ -97,9 +95,9 @@ func TestBrokenProxiesAreNamed(t *testing.T) {
 		"no Sec-Fetch-Mode":        {"haproxy", haproxy("http-request del-header Sec-Fetch-Mode"), "other sites", "replace an author"},
 		"no Sec-Fetch-Dest":        {"haproxy", haproxy("http-request del-header Sec-Fetch-Dest"), "other sites", "follows a link"},
 		"no Cookie":                {"haproxy", haproxy("http-request del-header Cookie"), "return visit, embed, socket", `pass the cookie "token" on`},
-		"only the own cookie":      {"apache", apache(`RequestHeader edit Cookie "embed\.token=[^;]*" "x=1"`), "embed", `pass the cookie "embed.token" on`},
+		"only the own cookie":      {"apache", apache(`RequestHeader edit Cookie "embed\.token=[^;]*" "x=1"`), "embed, author", `pass the cookie "embed.token" on`},
 		"no Set-Cookie":            {"nginx", nginx("proxy_hide_header Set-Cookie;"), "first visit", "pass each Set-Cookie line on"},
-		"a cache that ignores all": {"nginx", nginx(caching + " Set-Cookie;"), "cache", "the same token"},
+		"a cache that ignores all": {"nginx", nginx(caching + " Set-Cookie;"), "cache, author", "the same token"},
 		"private is overridden":    {"nginx", nginx("expires 1h;"), "cache", "Cache-Control lets a cache"},
 		"public is added":          {"nginx", nginx("add_header Cache-Control public;"), "cache", "Cache-Control lets a cache"},
 		"no upgrade":               {"nginx", proxy.Edit{Old: "proxy_set_header Upgrade $http_upgrade;"}, "socket", "pass Upgrade and Connection on"},
@@ -155,4 +153,69 @@ func TestReplicasThatDisagreeAreNamed(t *testing.T) {
 			check(t, "-insecure", base+"/p/x").assertFaults(t, "return visit", "Give every replica the same Keys")
 		}
 	}
+}
+
+func TestPageThatMayNotBeFramed(t *testing.T) {
+	const csp = "Content-Security-Policy: "
+	for headers, want := range map[string]string{
+		"X-Frame-Options: DENY":                                       "X-Frame-Options forbids",
+		"X-Frame-Options: SameOrigin":                                 "X-Frame-Options forbids",
+		"X-Frame-Options: ALLOWALL":                                   "",
+		csp + "default-src 'self'":                                    "",
+		csp + "img-src *; Frame-Ancestors 'none'":                     "frame-ancestors forbids other sites",
+		csp + "frame-ancestors":                                       "frame-ancestors forbids other sites",
+		csp + "frame-ancestors 'self' https://HOST":                   "frame-ancestors forbids other sites",
+		csp + "frame-ancestors *, frame-ancestors 'self'":             "frame-ancestors forbids other sites",
+		csp + "frame-ancestors 'self' https://blog.test":              "frame-ancestors forbids all sites that it does not list",
+		csp + "frame-ancestors https:\nX-Frame-Options: DENY":         "",
+		"Content-Security-Policy-Report-Only: frame-ancestors 'none'": "",
+	} {
+		sound := pad(t, config{})
+		o := checkPad(t, rig.Serve(t, "https", host, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			for line := range strings.SplitSeq(headers, "\n") {
+				name, value, _ := strings.Cut(line, ": ")
+				w.Header().Add(name, strings.ReplaceAll(value, "HOST", r.Host))
+			}
+			sound.ServeHTTP(w, r)
+		})))
+		if want == "" {
+			o.assertSound(t)
+		} else {
+			o.assertSound(t, "embed")
+			assert.Regexp(t, "embed +cannot tell .*"+want, o.output)
+		}
+	}
+
+	lax := nginx("proxy_cookie_flags ~ samesite=lax;")
+	checkPad(t, behind(t, "nginx", pad(t, config{}), lax, nginx("add_header X-Frame-Options DENY;"))).assertSound(t, "embed")
+	checkPad(t, behind(t, "nginx", pad(t, config{}), lax, nginx(`add_header Content-Security-Policy "frame-ancestors blog.test";`))).assertFaults(t, "embed", "SameSite=None")
+}
+
+func TestPageThatWaitsForConsent(t *testing.T) {
+	for _, control := range []string{"", "private"} {
+		sound := pad(t, config{Guests: true})
+		base := rig.Serve(t, "https", host, split(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Cache-Control", control)
+			if _, err := r.Cookie("consent"); err == nil {
+				sound.ServeHTTP(w, r)
+			}
+		}), sound))
+		checkPad(t, base).assertFaults(t, "first visit", "waits for consent or a login, give that cookie with -header")
+		checkPad(t, base, "-header", "Cookie: consent=1").assertSound(t)
+	}
+}
+
+func TestHAProxyPrefixesTheCookie(t *testing.T) {
+	sticky := proxy.Edit{Old: "server pad 127.0.0.1:9001", New: "cookie token prefix\nserver pad 127.0.0.1:9001 cookie s1"}
+	for _, c := range []config{{Guests: true}, sealedAndRenewing} {
+		o := checkPad(t, behind(t, "haproxy", pad(t, c), sticky))
+		o.assertSound(t)
+		assert.Contains(t, o.output, `HAProxy's "cookie … prefix"`)
+	}
+	direct := []proxy.Edit{sticky, haproxy("use_backend second if { path_beg /socket }")}
+	checkPad(t, behind(t, "haproxy", pad(t, config{Guests: true}), direct...)).assertFaults(t, "author", "Every route must undo that")
+
+	moved := checkPad(t, behind(t, "haproxy", pad(t, config{Prefix: "new_", ReadUnprefixed: true}), sticky))
+	moved.assertSound(t)
+	assert.NotContains(t, moved.output, "HAProxy")
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/coder/websocket"
 	"github.com/gorilla/securecookie"
@@ -28,12 +29,18 @@ type config = authortoken.Config
 
 var key1, key2 = [][]byte{[]byte(strings.Repeat("1", 32))}, [][]byte{[]byte(strings.Repeat("2", 32))}
 
-// pad serves a page at /p/x and a socket at /socket, among cookies that look like ours.
-func pad(t *testing.T, c config) http.Handler {
+func manager(t *testing.T, c config) *authortoken.Manager {
 	t.Helper()
 	c.Logger = slog.New(slog.DiscardHandler)
 	tokens, err := authortoken.New(c)
 	require.NoError(t, err)
+	return tokens
+}
+
+// pad serves a page at /p/x and a socket at /socket, among cookies that look like ours.
+func pad(t *testing.T, c config) http.Handler {
+	t.Helper()
+	tokens := manager(t, c)
 	neighbours := func(w http.ResponseWriter, _ *http.Request) {
 		sealed, err := securecookie.EncodeMulti("csrf_token", rand.Text(), securecookie.CodecsFromPairs(key1[0], key2[0])...)
 		assert.NoError(t, err)
@@ -49,10 +56,13 @@ func pad(t *testing.T, c config) http.Handler {
 	mux.Handle("/p/quiet", tokens.Middleware(rig.Echo))
 	mux.HandleFunc("/p/unwrapped", neighbours)
 	mux.HandleFunc("/socket", func(w http.ResponseWriter, r *http.Request) {
-		if _, err := tokens.Resolve(r, "", nil); err != nil {
+		var state authortoken.ConnState
+		if token, err := tokens.Resolve(r, "", &state); err != nil {
 			w.WriteHeader(http.StatusForbidden)
-		} else if conn, err := websocket.Accept(w, r, nil); err == nil {
-			_ = conn.CloseNow()
+		} else if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}); err == nil {
+			_ = conn.Write(r.Context(), websocket.MessageText, []byte("hello"))
+			_ = conn.Write(r.Context(), websocket.MessageText, []byte("pass="+state.GuestPass()+" author="+token.Hash()))
+			_ = conn.Close(websocket.StatusNormalClosure, "")
 		}
 	})
 	mux.HandleFunc("/socket/unchecked", func(w http.ResponseWriter, r *http.Request) {
@@ -72,14 +82,30 @@ func replicas(t *testing.T, configs ...config) http.Handler {
 	for _, c := range configs {
 		pads = append(pads, pad(t, c))
 	}
+	return inTurn(pads...)
+}
+
+func inTurn(handlers ...http.Handler) http.Handler {
 	var turn atomic.Int32
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { pads[int(turn.Add(1))%len(pads)].ServeHTTP(w, r) })
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handlers[int(turn.Add(1))%len(handlers)].ServeHTTP(w, r) })
+}
+
+// split gives the socket's route to another handler.
+func split(page, socket http.Handler) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/", page)
+	mux.Handle("/socket", socket)
+	return mux
 }
 
 // behind returns the URL of h behind one of the manual's proxies.
 func behind(t *testing.T, name string, h http.Handler, edits ...proxy.Edit) string {
 	t.Helper()
-	upstream := rig.Serve(t, "http", "127.0.0.1", h)
+	return inFrontOf(t, name, rig.Serve(t, "http", "127.0.0.1", h), edits...)
+}
+
+func inFrontOf(t *testing.T, name, upstream string, edits ...proxy.Edit) string {
+	t.Helper()
 	return strings.Replace(proxy.All[name](t, proxy.Upstreams{Root: upstream, Second: upstream}, edits...).URL, "127.0.0.1", host, 1)
 }
 
@@ -103,23 +129,28 @@ type outcome struct {
 var reportLine = regexp.MustCompile(`(?m)^(.+?) +(FAULT|cannot tell) `)
 
 // check runs the command on loopback, and holds it to its promises.
-func check(t *testing.T, args ...string) (o outcome) {
+func check(t *testing.T, args ...string) outcome {
+	t.Helper()
+	return checkAtPace(t, time.Second, args...)
+}
+
+func checkAtPace(t *testing.T, second time.Duration, args ...string) (o outcome) {
 	t.Helper()
 	var connections atomic.Int32
-	dial := func(ctx context.Context, network, address string) (net.Conn, error) {
+	dial := func(ctx context.Context, kind, address string) (net.Conn, error) {
 		_, port, _ := net.SplitHostPort(address)
-		if !strings.Contains(strings.Join(args, " "), "://"+address) {
+		if !strings.Contains(strings.Join(args, " "), address) {
 			t.Errorf("it contacted %s", address)
 			return nil, errors.New("not a URL that was given")
 		}
 		connections.Add(1)
-		return new(net.Dialer).DialContext(ctx, network, "127.0.0.1:"+port)
+		return new(net.Dialer).DialContext(ctx, kind, "127.0.0.1:"+port)
 	}
 	var out strings.Builder
-	o.code = run(t.Context(), args, &out, &out, dial)
+	o.code = run(t.Context(), args, &out, &out, network{dial, second})
 	o.output = out.String()
-	assert.LessOrEqual(t, int(connections.Load()), 30)
-	assert.NotRegexp(t, `t\.\w{20}|[\w-]{60}`, o.output)
+	assert.LessOrEqual(t, int(connections.Load()), 50)
+	assert.NotRegexp(t, `[tg]\.\w{20}|hush|[\w-]{60}`, o.output)
 	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
 		if m[2] == string(fault) {
 			o.faults = append(o.faults, m[1])
@@ -130,9 +161,18 @@ func check(t *testing.T, args ...string) (o outcome) {
 	return o
 }
 
-func checkPad(t *testing.T, base string) outcome {
+// checkPad checks a [pad].
+func checkPad(t *testing.T, base string, flags ...string) outcome {
 	t.Helper()
-	return check(t, "-insecure", "-socket", strings.Replace(base, "http", "ws", 1)+"/socket", base+"/p/x")
+	return check(t, append(flags, "-insecure", "-socket", strings.Replace(base, "http", "ws", 1)+"/socket", "-author", `author=(\w+)`, base+"/p/x")...)
+}
+
+// assertSound checks that no check failed, and that exactly these could not tell.
+func (o outcome) assertSound(t *testing.T, unknown ...string) {
+	t.Helper()
+	assert.Equal(t, exitSound, o.code, o.output)
+	assert.Equal(t, unknown, o.unknown, o.output)
+	assert.Equal(t, len(checks), strings.Count(o.output, "\n"), o.output)
 }
 
 // assertFaults checks that exactly these checks failed, and that the advice was given.

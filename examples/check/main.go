@@ -1,23 +1,21 @@
 // Command check visits a pad as a browser would, through its real proxy or CDN, and
 // names what would cost visitors their authors. It needs no key and no Config.
 //
-//	check [-insecure] [-socket URL] PAD_URL
+//	check [-insecure] [-header "Name: value"]... [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
 //
-// It sends at most 30 GET requests, only to the URLs given, and prints no token. It
-// exits with 0 if it found no fault, 1 if it did, and 2 on bad usage or no answer.
+// It sends about 50 GET requests, only to the URLs given, and prints no token, pass,
+// header value or answer of a socket. It exits with 0 if it found no fault, 1 if it
+// did, and 2 on bad usage or if it could not reach the pad.
 package main
 
 import (
 	"cmp"
 	"context"
-	"flag"
 	"fmt"
 	"io"
 	"net"
-	"net/url"
 	"os"
 	"regexp"
-	"strings"
 	"time"
 )
 
@@ -28,53 +26,27 @@ const (
 )
 
 func main() {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
-	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr, new(net.Dialer).DialContext)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
+	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr, network{(&net.Dialer{Timeout: patience}).DialContext, time.Second})
 	cancel()
 	os.Exit(code)
 }
 
-func run(ctx context.Context, args []string, stdout, stderr io.Writer, dial dialer) (exitCode int) {
-	flags := flag.NewFlagSet("check", flag.ContinueOnError)
-	insecure := flags.Bool("insecure", false, "accept any TLS certificate")
-	socket := flags.String("socket", "", "check the WebSocket at this `URL` too")
-	flags.SetOutput(stderr)
-	flags.Usage = func() {
-		_, _ = fmt.Fprintln(stderr, "usage: check [-insecure] [-socket URL] PAD_URL\nfor example: check -socket wss://pad.example.com/socket https://pad.example.com/p/test")
-		flags.PrintDefaults()
-	}
-	if flags.Parse(args) != nil {
+func run(ctx context.Context, args []string, stdout, stderr io.Writer, n network) (exitCode int) {
+	o, ok := parseOptions(args, stderr)
+	if !ok {
 		return exitTrouble
 	}
-	b := &browser{ctx: ctx, client: newClient(dial, *insecure), page: parseURL(flags.Arg(0)), socket: parseURL(*socket)}
-	if flags.NArg() != 1 || b.page == nil || *socket != "" && b.socket == nil {
-		_, _ = fmt.Fprintln(stderr, "check: give one whole URL, such as https://…, after the flags")
-		flags.Usage()
-		return exitTrouble
-	}
-	return report(b, stdout)
+	return report(&browser{options: o, ctx: ctx, client: n.client(o.insecure), second: n.second}, stdout)
 }
 
-// parseURL returns a web or socket URL with the scheme http or https, or else nil.
-func parseURL(s string) *url.URL {
-	u, err := url.Parse(s)
-	if err != nil || u.Hostname() == "" {
-		return nil
-	}
-	if u.Scheme = strings.Replace(u.Scheme, "ws", "http", 1); u.Scheme != "http" && u.Scheme != "https" {
-		return nil
-	}
-	return u
-}
-
-// anyToken finds tokens in what a server said, which an error may quote.
-var anyToken = regexp.MustCompile(plainToken + "|" + sealedToken)
+// anyToken finds tokens and passes in what a server said, which an error may quote.
+var anyToken = regexp.MustCompile(plainToken + "|" + sealedToken + `|g\.[0-9A-Za-z]{20}`)
 
 // report runs the checks, and prints a line for each.
 func report(b *browser, out io.Writer) (exitCode int) {
 	say := func(name string, v verdict) {
-		line := strings.TrimSpace(fmt.Sprintf("%-12s %-11s %s", name, v.result, v.text))
-		_, _ = fmt.Fprintln(out, anyToken.ReplaceAllString(line, "…"))
+		_, _ = fmt.Fprintf(out, "%-12s %-11s %s\n", name, v.result, anyToken.ReplaceAllString(v.text, "…"))
 	}
 	results := map[string]result{}
 	for _, c := range checks {
@@ -83,7 +55,7 @@ func report(b *browser, out io.Writer) (exitCode int) {
 			b.oddStatus = ""
 			v = c.run(b)
 			if b.silence != nil {
-				say(c.name, verdict{noAnswer, b.silence.Error()})
+				say(c.name, verdict{noAnswer, b.redact(b.silence.Error())})
 				return cmp.Or(exitCode, exitTrouble)
 			}
 			if b.oddStatus != "" {

@@ -8,15 +8,16 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/authortoken/authortoken"
 	rig "github.com/authortoken/authortoken/examples/internal/browser"
 	"github.com/authortoken/authortoken/examples/internal/need"
 	"github.com/authortoken/authortoken/examples/internal/proxy"
@@ -26,6 +27,8 @@ func TestBadUsage(t *testing.T) {
 	const page = "https://pad.test/p/x"
 	for _, args := range [][]string{
 		{}, {"pad.test/p/x"}, {"ftp://pad.test"}, {"https://"}, {"%"}, {page, page}, {page, "-insecure"}, {"-what", page}, {"-socket", "/socket", page},
+		{"-author", "(x)", page}, {"-send", "x", page}, {"-socket", page, "-author", "(", page}, {"-socket", page, "-author", "no group", page},
+		{"-header", "hush", page}, {"-header", "Bearer hush: x", page}, {"-header", "X: hush\nY: z", page}, {"-header", "Host: hush", page},
 	} {
 		o := check(t, args...)
 		assert.Equal(t, exitTrouble, o.code, args)
@@ -46,14 +49,19 @@ func TestNoAnswer(t *testing.T) {
 		})
 	}
 	for want, args := range map[string][]string{
-		"refused":                 {nobody},
-		"socket +no answer":       {"-socket", nobody, serve(sound.ServeHTTP)},
-		"certificate":             {rig.Serve(t, "https", host, sound) + "/p/x"},
-		"404 Not Found":           {serve(http.NotFound)},
-		"302 Found":               {serve(http.RedirectHandler(nobody, http.StatusFound).ServeHTTP)},
-		"cache +no answer .*502":  {failsAfter(3, http.StatusBadGateway)},
-		"cache +no answer .*429":  {failsAfter(3, http.StatusTooManyRequests)},
-		"socket +no answer .*429": {"-socket", serve(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusTooManyRequests) }), serve(sound.ServeHTTP)},
+		"refused":                             {nobody},
+		"socket +no answer":                   {"-socket", nobody, serve(sound.ServeHTTP)},
+		"certificate":                         {rig.Serve(t, "https", host, sound) + "/p/x"},
+		"404 Not Found":                       {serve(http.NotFound)},
+		`302 Found, with Location "` + nobody: {serve(http.RedirectHandler(nobody, http.StatusFound).ServeHTTP)},
+		`308 .* Location "http://[^"]+/p/y"`:  {serve(authortoken.Middleware(http.RedirectHandler("y", http.StatusPermanentRedirect)).ServeHTTP)},
+		`socket +no answer .*301 .*/socket/"`: {"-socket", serve(http.RedirectHandler("/socket/", http.StatusMovedPermanently).ServeHTTP), serve(sound.ServeHTTP)},
+		`Location .*/login\?key=…&again=…&also=….*-header`: {"-header", "Authorization: Bearer hush/1", "-header", "Cookie: a=b; session=hush2", strings.Replace(
+			serve(http.RedirectHandler("/login?key=hush%2F1&again=hush2&also=hush3", http.StatusFound).ServeHTTP), "://", "://me:hush3@", 1)},
+		"first visit +no answer .*503": {failsAfter(0, http.StatusServiceUnavailable)},
+		"cache +no answer .*502":       {failsAfter(3, http.StatusBadGateway)},
+		"cache +no answer .*429":       {failsAfter(3, http.StatusTooManyRequests)},
+		"socket +no answer .*429":      {"-socket", serve(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusTooManyRequests) }), serve(sound.ServeHTTP)},
 		"malformed": {serve(func(w http.ResponseWriter, _ *http.Request) {
 			if conn, _, err := http.NewResponseController(w).Hijack(); assert.NoError(t, err) {
 				_, _ = io.WriteString(conn, "HTTP/1.1 200 OK\r\nSet-Cookie token=t.abcdefghij1234567890\r\n\r\n")
@@ -61,9 +69,36 @@ func TestNoAnswer(t *testing.T) {
 			}
 		})},
 	} {
-		o := check(t, args...)
+		o := checkAtPace(t, time.Millisecond, args...)
 		assert.Equal(t, exitTrouble, o.code, o.output)
 		assert.Regexp(t, want, o.output)
+	}
+}
+
+func TestPadBehindALogin(t *testing.T) {
+	base := behind(t, "haproxy", pad(t, config{Guests: true, Renew: true}), proxy.Edit{Old: "frontend pad", New: "userlist all\nuser me insecure-password hush\nfrontend pad"},
+		haproxy("http-request auth unless { http_auth(all) } || { req.cook(login) hush } { hdr(X-Key) hush }"))
+	o := checkPad(t, base)
+	assert.Equal(t, exitTrouble, o.code)
+	assert.Regexp(t, "401 Unauthorized.*-header.*user:password@", o.output)
+
+	check(t, "-insecure", "-socket", base+"/socket", strings.Replace(base, "://", "://me:hush@", 1)+"/p/x").assertSound(t, "author")
+	checkPad(t, base, "-header", "Authorization: Basic bWU6aHVzaA==").assertSound(t)
+	checkPad(t, base, "-header", "cookie: token=t.abcdefghij1234567890; login=hush", "-header", "X-Key: hush").assertSound(t)
+
+	o = check(t, "-insecure", "-socket", base+"/socket", rig.Serve(t, "https", host, pad(t, config{}))+"/p/x")
+	assert.Equal(t, exitTrouble, o.code)
+	assert.Regexp(t, "socket +no answer .*401 Unauthorized.*-header", o.output)
+}
+
+func TestItWaitsOutARateLimit(t *testing.T) {
+	t.Parallel()
+	for _, status := range []string{"429", "503"} {
+		t.Run(status, func(t *testing.T) {
+			t.Parallel()
+			zone := proxy.Edit{New: "limit_req_zone $server_port zone=all:1m rate=5r/s;"}
+			checkPad(t, behind(t, "nginx", pad(t, config{Guests: true}), zone, nginx("limit_req zone=all; limit_req_status "+status+";"))).assertSound(t)
+		})
 	}
 }
 
@@ -74,14 +109,11 @@ func TestItStopsWhenTimeIsUp(t *testing.T) {
 		<-r.Context().Done()
 	}))
 	var out strings.Builder
-	assert.Equal(t, exitTrouble, run(ctx, []string{stalls}, &out, &out, new(net.Dialer).DialContext))
+	assert.Equal(t, exitTrouble, run(ctx, []string{stalls}, &out, &out, network{new(net.Dialer).DialContext, time.Second}))
 	assert.Contains(t, out.String(), "canceled")
 }
 
 func TestProgramPrintsWhatTheReadmeShows(t *testing.T) {
-	binary := filepath.Join(t.TempDir(), "check.exe")
-	out, err := exec.Command("go", "build", "-o", binary, ".").CombinedOutput()
-	require.NoError(t, err, "%s", out)
 	readme, err := os.ReadFile("../../README.md")
 	require.NoError(t, err)
 	shown := regexp.MustCompile("(?s)run ./check [^\n]*\n(.*?)(exit status 1\n)?```").FindSubmatch(readme)
@@ -89,8 +121,8 @@ func TestProgramPrintsWhatTheReadmeShows(t *testing.T) {
 
 	base := behind(t, "nginx", pad(t, config{Prefix: "__Host-"}), proxy.Edit{Old: "proxy_set_header Upgrade $http_upgrade;"})
 	base = strings.Replace(base, host, "127.0.0.1", 1)
-	cmd := exec.Command(binary, "-insecure", "-socket", base+"/socket", base+"/p/x")
-	out, _ = cmd.CombinedOutput()
+	cmd := exec.Command(need.Build(t, "."), "-insecure", "-socket", base+"/socket", base+"/p/x")
+	out, _ := cmd.CombinedOutput()
 	assert.Equal(t, string(shown[1]), string(out))
 	assert.Equal(t, exitFault, cmd.ProcessState.ExitCode())
 }

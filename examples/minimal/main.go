@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"io"
 	"log"
+	"net"
 	"net/http"
 	"os"
 
@@ -44,5 +45,13 @@ func main() {
 			_ = conn.Close(websocket.StatusNormalClosure, "")
 		}
 	})
-	log.Fatal(http.ListenAndServe(cmp.Or(os.Getenv("ADDR"), "localhost:8080"), nil))
+	http.Handle("GET /{$}", http.RedirectHandler("/p/notes", http.StatusSeeOther))
+
+	addr := cmp.Or(os.Getenv("ADDR"), "localhost:8080")
+	listener, err := net.Listen("tcp", addr)
+	if err != nil {
+		log.Fatal(err)
+	}
+	log.Printf("Open http://%s/p/notes", addr)
+	log.Fatal(http.Serve(listener, nil))
 }

@@ -73,6 +73,7 @@ var whereEmbedsKeepCookies = journeys{
 	"embed's first cookie via a worker": embedThroughWorker,
 	"set and clear in an embed":         setAndClearSpareOwn,
 	"first release's cookie in embed":   releasedCookieInEmbed,
+	"migration from a script's token":   migrateFromScript,
 }
 
 func (j journey) embedJourneys() journeys {

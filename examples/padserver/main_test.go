@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -16,9 +15,7 @@ import (
 )
 
 func TestProgram(t *testing.T) {
-	binary := filepath.Join(t.TempDir(), "padserver.exe")
-	out, err := exec.Command("go", "build", "-o", binary, ".").CombinedOutput()
-	require.NoError(t, err, "%s", out)
+	binary := need.Build(t, ".")
 	command := func(keys string) *exec.Cmd {
 		cmd := exec.Command(binary, "-addr", "127.0.0.1:0")
 		cmd.Env = append(os.Environ(), "PAD_KEYS="+keys)

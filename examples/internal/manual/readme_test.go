@@ -1,14 +1,12 @@
 package manual
 
 import (
-	"net"
+	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -22,17 +20,9 @@ func TestReadmePrintsTheMinimalProgram(t *testing.T) {
 }
 
 func TestMinimalProgramDoesWhatTheReadmeSays(t *testing.T) {
-	binary, addr := filepath.Join(t.TempDir(), "minimal.exe"), need.Address(t).String()
-	out, err := exec.Command("go", "build", "-o", binary, "../../minimal").CombinedOutput()
-	require.NoError(t, err, "%s", out)
-	cmd := exec.Command(binary)
-	cmd.Env = append(os.Environ(), "ADDR="+addr)
-	need.Start(t, cmd, "")
-	require.Eventually(t, func() bool {
-		conn, err := net.Dial("tcp", addr)
-		return err == nil && conn.Close() == nil
-	}, time.Minute, 10*time.Millisecond)
-	url := "http://" + strings.Replace(addr, "127.0.0.1", "localhost", 1) + "/p/notes"
+	cmd := exec.Command(need.Build(t, "../../minimal"))
+	cmd.Env = append(os.Environ(), fmt.Sprint("ADDR=localhost:", need.Address(t).Port))
+	url := need.Start(t, cmd, `Open (http://localhost:\d+/p/notes)$`)
 
 	t.Run("curl", func(t *testing.T) {
 		printed := regexp.MustCompile(`(?s)\$ curl -i \S+\n(.*?)…`).FindStringSubmatch(read(t, readme))

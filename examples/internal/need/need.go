@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"syscall"
 	"testing"
@@ -34,6 +35,15 @@ func Program(t *testing.T, names ...string) string {
 	}
 	Missing(t, names[0]+" on PATH")
 	return ""
+}
+
+// Build compiles the command in a folder, and returns its path.
+func Build(t *testing.T, folder string) string {
+	t.Helper()
+	binary := filepath.Join(t.TempDir(), "command.exe")
+	out, err := exec.Command("go", "build", "-o", binary, folder).CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	return binary
 }
 
 // Address returns a free loopback address, for a program that cannot pick one.

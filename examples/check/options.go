@@ -1,0 +1,133 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+const usage = `usage: check [-insecure] [-header "Name: value"]... [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
+for example: check -socket wss://pad.example.com/socket -author 'You are author (\w+)' https://pad.example.com/p/test`
+
+// options are what the command line says.
+type options struct {
+	page, socket *url.URL
+	insecure     bool
+	messages     []string
+	author       *regexp.Regexp
+	headers      http.Header    // without Cookie
+	cookies      []*http.Cookie // of the Cookie header
+	secrets      []string       // which must not be printed
+}
+
+// parseOptions reports false, and says why, if args are no good.
+func parseOptions(args []string, stderr io.Writer) (o options, ok bool) {
+	var headers []string
+	flags := flag.NewFlagSet("check", flag.ContinueOnError)
+	flags.BoolVar(&o.insecure, "insecure", false, "accept any TLS certificate")
+	socket := flags.String("socket", "", "check the WebSocket at this `URL` too")
+	author := flags.String("author", "", "the group of this `regexp` finds the author in a socket's answers")
+	// These never fail, because package flag would print the value.
+	flags.Func("send", "send this text `message` on each socket; repeatable", func(s string) error { o.messages = append(o.messages, s); return nil })
+	flags.Func("header", "send this `header` with each request, as for a login; repeatable", func(s string) error { headers = append(headers, s); return nil })
+	flags.SetOutput(stderr)
+	flags.Usage = func() {
+		_, _ = fmt.Fprintln(stderr, usage)
+		flags.PrintDefaults()
+	}
+	if flags.Parse(args) != nil {
+		return options{}, false
+	}
+	if err := errors.Join(o.setURLs(flags.Args(), *socket), o.setAuthor(*author), o.setHeaders(headers)); err != nil {
+		_, _ = fmt.Fprintln(stderr, "check:", err)
+		flags.Usage()
+		return options{}, false
+	}
+	return o, true
+}
+
+func (o *options) setURLs(pages []string, socket string) error {
+	if len(pages) == 1 {
+		o.page, o.socket = parseURL(pages[0]), parseURL(socket)
+	}
+	if o.page == nil || socket != "" && o.socket == nil {
+		return errors.New("give one whole URL, such as https://…, after the flags")
+	}
+	if o.socket != nil && o.socket.User == nil && o.socket.Host == o.page.Host {
+		o.socket.User = o.page.User // a browser remembers the login
+	}
+	for _, u := range []*url.URL{o.page, o.socket} {
+		if u != nil {
+			password, _ := u.User.Password()
+			o.secrets = append(o.secrets, password)
+		}
+	}
+	return nil
+}
+
+// parseURL returns a web or socket URL with the scheme http or https, or else nil.
+func parseURL(s string) *url.URL {
+	u, err := url.Parse(s)
+	if err != nil || u.Hostname() == "" {
+		return nil
+	}
+	if u.Scheme = strings.Replace(u.Scheme, "ws", "http", 1); u.Scheme != "http" && u.Scheme != "https" {
+		return nil
+	}
+	return u
+}
+
+func (o *options) setAuthor(pattern string) (err error) {
+	if o.socket == nil && (pattern != "" || len(o.messages) > 0) {
+		return errors.New("-send and -author need -socket")
+	}
+	if pattern == "" {
+		return nil
+	}
+	if o.author, err = regexp.Compile(pattern); err != nil {
+		return fmt.Errorf("-author: %w", err)
+	}
+	if o.author.NumSubexp() == 0 {
+		return errors.New("-author needs a group in parentheses, around the author")
+	}
+	return nil
+}
+
+func (o *options) setHeaders(lines []string) error {
+	given := http.Header{}
+	for i, line := range lines {
+		name, value, found := strings.Cut(line, ":")
+		if !found || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
+			return fmt.Errorf(`-header number %d is not of the form "Name: value"`, i+1)
+		}
+		given.Add(name, strings.TrimSpace(value))
+		o.secrets = append(o.secrets, strings.FieldsFunc(value, func(c rune) bool { return strings.ContainsRune(" ;=", c) })...)
+	}
+	if given.Get("Host") != "" {
+		return errors.New("-header cannot set Host; put the host in the URL")
+	}
+	// A header that was copied from a browser has its token too, and no newcomer does.
+	o.cookies = slices.DeleteFunc((&http.Request{Header: given}).Cookies(), isOurs)
+	given.Del("Cookie")
+	o.headers = given
+	return nil
+}
+
+// redact takes the secrets out of a text that quotes the server, which may echo them.
+func (o *options) redact(text string) string {
+	const shortest = 4 // a shorter one, such as the 1 of "consent=1", would only garble the text
+	for _, secret := range o.secrets {
+		if len(secret) >= shortest {
+			text = strings.NewReplacer(secret, "…", url.QueryEscape(secret), "…").Replace(text)
+		}
+	}
+	return text
+}

@@ -1,0 +1,161 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/coder/websocket"
+)
+
+// This file has the two checks that open sockets.
+
+func socket(b *browser) verdict {
+	if b.socket == nil {
+		return verdict{cannotTell, "Give its URL with -socket."}
+	}
+	visit := b.get(typed, nil)
+	conn, resp, err := b.dial(visit, b.origin())
+	if err == nil {
+		_ = conn.CloseNow()
+		b.socketOpens = true
+		return verdict{ok, "The WebSocket opens."}
+	}
+
+	const fix = " Check the URL, and have the proxy pass Upgrade and Connection on over HTTP/1.1."
+	if resp == nil {
+		if b.socket.Host != b.page.Host {
+			b.silence = err
+		}
+		return verdict{fault, "The page is answered, but the handshake is not." + fix}
+	}
+	// A 401 that asks for no login is the host's way to pass on an error of Resolve.
+	refused := resp.StatusCode == http.StatusForbidden || resp.StatusCode == http.StatusUnauthorized && resp.Header.Get("WWW-Authenticate") == ""
+	if !refused {
+		if err := detour("handshake", b.socket, resp.StatusCode, resp.Header); err != nil {
+			b.silence = err
+		}
+		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + " and no socket." + fix}
+	}
+	if visit.own == nil {
+		return verdict{cannotTell, "The handshake was refused, and there was no cookie to send with it."}
+	}
+	return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + ". Have the proxy pass Host, Origin and the cookie on, or list the page in TrustedOrigins."}
+}
+
+// author learns who the socket takes a visitor for. With Guests, a socket that never
+// sees the cookie opens and answers all the same.
+func author(b *browser) verdict {
+	if b.author == nil {
+		text := "Give -author, and any -send, to learn who the socket takes a visitor for."
+		// A server that does not know its host takes our own Referer for another site's.
+		if b.socketOpens && b.try(relayed).isStranger() {
+			text += " The proxy hides the host, so Resolve refuses Chromium unless TrustedOrigins lists the page."
+		}
+		return verdict{cannotTell, text}
+	}
+	if !b.socketOpens {
+		return verdict{cannotTell, `This waits for the "socket" check to pass.`}
+	}
+	start, visit, other := time.Now(), b.get(typed, nil), b.get(typed, nil)
+	if visit.own == nil || other.own == nil {
+		return verdict{cannotTell, "A newcomer got no token, so there is no cookie to send."}
+	}
+	v := compareAuthors(b, visit, other)
+	if v.result == fault && expired(visit.own, start) {
+		return verdict{cannotTell, "The cookie expired during the check."}
+	}
+	return v
+}
+
+func compareAuthors(b *browser, visit, other response) verdict {
+	const (
+		passHeaders = "pass Host (with its port), Origin and Cookie on unchanged on the socket's route"
+		sameConfig  = "give that route the page's Keys and Prefix on every replica"
+		someRefused = "Some sockets name no author. Have each proxy " + passHeaders + ", and " + sameConfig + "."
+	)
+	me := b.whoAmI(visit, b.origin())
+	if me == "" {
+		if b.whoAmI(visit, "") != "" {
+			return verdict{fault, someRefused + " One without Origin was let in, so start with Host."}
+		}
+		return verdict{fault, "No answer names an author. If -send and -author are right, the socket is refused: have the proxy " + passHeaders + ", and " + sameConfig + "."}
+	}
+	for range returns - 1 {
+		if again := b.whoAmI(visit, b.origin()); again == "" {
+			return verdict{fault, someRefused}
+		} else if again != me {
+			return verdict{fault, fmt.Sprintf("One cookie gave two authors, so visitors are guests. Have the proxy pass the cookie %q on to the socket, and %s.", visit.own.Name, sameConfig)}
+		}
+	}
+	if you := b.whoAmI(other, b.origin()); you == "" {
+		return verdict{fault, someRefused}
+	} else if you == me {
+		return verdict{fault, "Two visitors are one author. Check that -author finds the socket's own author, and that the server takes it from Resolve."}
+	}
+	for range 3 { // for replicas
+		if b.whoAmI(visit, b.page.Scheme+"://another-site.invalid") == me {
+			return verdict{fault, "A socket with another site's Origin got the cookie's author, so any site can write as the visitor. " +
+				"Have the proxy pass Origin on unchanged, and give Resolve all of the handshake's headers."}
+		}
+	}
+	// A route that lets cookies through by name may know only one of the two.
+	if frame := b.try(framed); frame.isStranger() {
+		if first := b.whoAmI(frame, b.origin()); first == "" || first != b.whoAmI(frame, b.origin()) {
+			return verdict{fault, fmt.Sprintf("An embed's sockets do not keep one author. Have the proxy pass the cookie %q on to the socket.", frame.embed.Name)}
+		}
+	}
+	return verdict{ok, fmt.Sprintf("One cookie is one author on %d sockets, two visitors differ, and another site gets neither.", returns)}
+}
+
+// dial opens a socket as Chromium would after the visit, from a page on origin. With
+// no origin, it opens one as a program would.
+func (b *browser) dial(visit response, origin string) (*websocket.Conn, *http.Response, error) {
+	// The socket may need the host's other cookies too. A token that it would not get
+	// is the scope check's matter.
+	header := b.header(slices.DeleteFunc(slices.Clone(visit.all), func(c *http.Cookie) bool { return !isOurs(c) && !b.sends(c, b.socket) })...)
+	if header.Del("Origin"); origin != "" {
+		header.Set("Origin", origin)
+	}
+	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: header})
+	if err != nil && (b.ctx.Err() != nil || resp != nil && resp.StatusCode == http.StatusTooManyRequests) {
+		b.silence = err
+	}
+	return conn, resp, err
+}
+
+// whoAmI sends the messages on a new socket, and returns the first author in its
+// answers, or "" if it names none.
+func (b *browser) whoAmI(visit response, origin string) string {
+	conn, _, err := b.dial(visit, origin)
+	if err != nil {
+		return ""
+	}
+	defer conn.CloseNow()
+	conn.SetReadLimit(64 << 20) // the answer may hold the whole pad
+
+	for i, message := range b.messages {
+		if i > 0 {
+			pause(b.ctx, b.second/2) // socket.io drops an event that follows its CONNECT too closely
+		}
+		if conn.Write(b.ctx, websocket.MessageText, []byte(message)) != nil {
+			break // it may have answered before it closed
+		}
+	}
+	ctx, cancel := context.WithTimeout(b.ctx, 5*b.second)
+	defer cancel()
+	for {
+		_, answer, err := conn.Read(ctx)
+		if err != nil {
+			if b.ctx.Err() != nil {
+				b.silence = b.ctx.Err()
+			}
+			return ""
+		}
+		if match := b.author.FindSubmatch(answer); match != nil && len(match[1]) > 0 {
+			return string(match[1])
+		}
+	}
+}
