@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"io"
 	"net/http"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -54,6 +56,15 @@ func dialWith(t *testing.T, base string, options *websocket.DialOptions) socket 
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.CloseNow() })
 	return socket{t, conn}
+}
+
+// writer joins the pad "x" as another author, and returns a way to add lines.
+func (s sites) writer(t *testing.T) (add func(text string)) {
+	t.Helper()
+	client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
+	other := dialWith(t, regexp.MustCompile(`\w+\.test`).ReplaceAllString(s.pad, "127.0.0.1"), &websocket.DialOptions{HTTPClient: client, HTTPHeader: cookie(secretA)})
+	other.ready("")
+	return func(text string) { require.Len(t, other.say(clientMessage{Type: "ADD_LINE", Text: text}).Lines, 1) }
 }
 
 func (s socket) try(msg clientMessage) (reply serverMessage, err error) {

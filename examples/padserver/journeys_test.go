@@ -64,6 +64,21 @@ var underOnePolicy = journeys{
 	"forget me with a second tab":      forgetWithSecondTab,
 	"one colour and name everywhere":   oneLookEverywhere,
 	"QR code and copy button":          scanOrCopyTheLink,
+	"open tab renews its cookie":       openTabRenews,
+	"page from a worker's cache":       cachedByWorker,
+	"socket goes silent":               socketGoesSilent,
+	"server without a heartbeat":       serverWithoutHeartbeat,
+	"slow handshake":                   slowHandshake,
+	"few sockets in an outage":         fewSocketsInAnOutage,
+	"login expires":                    loginExpires,
+	"host controls the connection":     hostControls,
+	"lines of an earlier author":       linesAreHeld,
+	"lines before the first join":      linesBeforeTheFirstJoin,
+	"line is refused":                  lineIsRefused,
+	"released page":                    releasedPage,
+	"reader keeps their place":         readerKeepsPlace,
+	"limits are explained":             limitsAreExplained,
+	"back to the transfer page":        backToTransfer,
 }
 
 var whereEmbedsKeepCookies = journeys{
@@ -202,5 +217,5 @@ func write(tab browser.Tab, text string) {
 
 // shown lists which of the pad's optional parts are visible.
 func shown(tab browser.Tab) string {
-	return tab.Eval(`['problem', 'offline', 'guest', 'own-tab', 'identity'].filter((id) => document.getElementById(id).checkVisibility()).join(' ')`)
+	return tab.Eval(`['problem', 'offline', 'sign-in', 'limit', 'guest', 'own-tab', 'identity'].filter((id) => document.getElementById(id)?.checkVisibility()).join(' ')`)
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"flag"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -75,7 +76,20 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 	f.cut(tab)
 	add(tab, strings.Repeat("Hurrah", 12))
 	check("offline")
-	f.mend(tab, f.server)
+	signIn := f.intercept(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusUnauthorized) })
+	f.network.Mend(f.server)
+	tab.Await(`document.getElementById('sign-in').checkVisibility()`)
+	check("sign-in")
+	signIn()
+	f.tune("")
+	become(tab, f.sites, secretB)
+	author(t, tab.Open(url))
+	tab.Eval(`connection.add('A line that goes on. '.repeat(25))`)
+	tab.Await(`document.querySelector('#unsent .refused')`)
+	check("held-and-refused")
+	press(tab, "edit")
+	check("too-long")
+	press(tab, "discard")
 
 	link := tab.Follow("#transfer").Eval(`qr.decode().then(() => document.getElementById('link').href)`)
 	check("offer")
@@ -86,4 +100,23 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 	check("timeslider")
 	verdict(tab.Open(f.framed(url)))
 	check("guest")
+	tab.Open(f.pad + "/nothing")
+	check("not-found")
+
+	local := newSitesAt(t, "http", "localhost", authortoken.Config{})
+	author(t, tab.Open(local.own()))
+	tab.Follow("#transfer")
+	check("offer-on-localhost")
+	addLine := local.writer(t)
+	for i := range maxLines {
+		addLine(fmt.Sprint("Line ", i+1))
+	}
+	author(t, tab.Open(local.own()))
+	check("full")
+	for range maxMembers - 2 {
+		local.writer(t)
+	}
+	tab = tab.Another()
+	verdict(tab.Open(local.own()))
+	check("refused")
 }

@@ -27,9 +27,8 @@ func run(addr string) error {
 	if err != nil {
 		return err
 	}
-	// This is not the README's Config: it stays near the defaults to show them, and
-	// so still accepts an old client's token in a message.
-	tokens, err := authortoken.New(authortoken.Config{Keys: keys, Guests: true}) // authortoken 1: configure
+	// Unlike the README's Config, this still accepts an old client's token in a message.
+	tokens, err := authortoken.New(authortoken.Config{Keys: keys, Renew: true, Guests: true}) // authortoken 1: configure
 	if err != nil {
 		return err
 	}
@@ -56,11 +55,12 @@ func newServer(tokens *authortoken.Manager, log *slog.Logger) http.Handler {
 	for pattern, page := range map[string]string{"GET /p/{pad}": "pad", "GET /p/{pad}/timeslider": "timeslider"} {
 		mux.Handle(pattern, tokens.Middleware(padPage(page))) // authortoken 2: pages set the cookie
 	}
-	// A page whose cookie has gone fetches a new one here.
+	// A page that reconnects renews its cookie here, or gets a new one.
 	mux.Handle("/hello", tokens.Middleware(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })))
 	mux.HandleFunc("GET /socket", s.socket)
 	mux.Handle("GET /static/", http.FileServerFS(static))
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { redirectToPad(w, r, "welcome") })
+	mux.HandleFunc("/", notFound)
 
 	// Optional: ways to drop an identity and to take it along.
 	csrf := http.NewCrossOriginProtection()
@@ -69,6 +69,7 @@ func newServer(tokens *authortoken.Manager, log *slog.Logger) http.Handler {
 	}))
 	mux.Handle("POST /p/{pad}/forget", csrf.Handler(http.HandlerFunc(s.forget)))
 	mux.Handle("POST /p/{pad}/transfer", csrf.Handler(http.HandlerFunc(s.offerTransfer)))
+	mux.HandleFunc("GET /p/{pad}/transfer", s.offerTransfer)
 	mux.HandleFunc("GET /p/{pad}/transfer/{code}", s.confirmTransfer)
 	mux.HandleFunc("GET /p/{pad}/transfer/{code}/qr", s.drawTransfer)
 	mux.Handle("POST /p/{pad}/transfer/{code}", csrf.Handler(http.HandlerFunc(s.redeemTransfer)))

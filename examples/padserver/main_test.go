@@ -39,7 +39,8 @@ func TestProgram(t *testing.T) {
 					require.True(t, guest.Guest)
 					return
 				}
-				assert.Empty(t, page.cookies)
+				require.Len(t, page.cookies, 1, "it is renewed")
+				assert.Equal(t, id, dial(t, base, cookie(page.cookies[0].Value)).ready("").UserID)
 				assert.Equal(t, guest, dial(t, base, nil).ready(guest.Pass))
 				assert.Equal(t, id, dial(t, base, cookie(value)).ready("").UserID)
 			})
@@ -61,6 +62,9 @@ func TestOnlyPagesSetTheCookie(t *testing.T) {
 		"/static/pad.js":                {http.StatusOK, 0},
 		"/static/pad.css":               {http.StatusOK, 0},
 		"/p/%3Cb%3E%2F":                 {http.StatusOK, 1},
+		"/p/x/":                         {http.StatusTemporaryRedirect, 0},
+		"/p/x/timeslider/":              {http.StatusTemporaryRedirect, 0},
+		"/p":                            {http.StatusNotFound, 0},
 		"/hello":                        {http.StatusNoContent, 1},
 		"/p/x/timeslider":               {http.StatusOK, 1},
 		"/p/" + strings.Repeat("x", 51): {http.StatusNotFound, 1},

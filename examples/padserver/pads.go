@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// These bound the memory in use. A full pad drops its oldest line, and a full
-// server the pad that has been empty longest.
+// These bound the memory in use. A full pad refuses new lines, and a full
+// server drops the pad that has been empty longest.
 const (
 	maxPads    = 200
 	maxMembers = 50  // on one pad
@@ -27,11 +27,12 @@ type line struct {
 
 // A member is one socket.
 type member struct {
-	outbox chan serverMessage
-	hangUp func()
-	author string
-	pass   string // a guest's, for their page alone
-	pad    *pad
+	outbox    chan serverMessage
+	hangUp    func()
+	author    string
+	pass      string // a guest's, for their page alone
+	pad       *pad
+	heartbeat time.Duration // or 0 for none
 }
 
 // post never blocks the pad: it drops a member who cannot keep up.
@@ -85,7 +86,7 @@ func (ps *pads) join(m *member, id, author string) error {
 		return errors.New("this pad is full; try again later")
 	}
 	p.members[m], m.pad, m.author = true, p, author
-	m.post(serverMessage{"CLIENT_VARS", serverData{UserID: author, Guest: m.pass != "", Pass: m.pass, Lines: slices.Clone(p.lines)}})
+	m.post(serverMessage{"CLIENT_VARS", serverData{UserID: author, Guest: m.pass != "", Pass: m.pass, Lines: slices.Clone(p.lines), Heartbeat: m.heartbeat.Milliseconds()}})
 	return nil
 }
 
@@ -128,7 +129,7 @@ func (ps *pads) add(m *member, id, text string) error {
 		return nil
 	}
 	if len(p.lines) == maxLines {
-		p.lines = slices.Delete(p.lines, 0, 1)
+		return errors.New("this pad is full at 500 lines")
 	}
 	added := line{id, m.author, text}
 	p.lines = append(p.lines, added)

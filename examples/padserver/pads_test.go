@@ -15,11 +15,12 @@ func TestPadsAreBounded(t *testing.T) {
 	writer, dropped := idleMember(), false
 	writer.hangUp = func() { dropped = true }
 	require.NoError(t, ps.join(writer, "0", "a"))
-	for i := range maxLines + 1 {
+	for i := range maxLines {
 		require.NoError(t, ps.add(writer, "", strconv.Itoa(i)))
 	}
+	require.ErrorContains(t, ps.add(writer, "", "one more"), "full at 500 lines")
 	assert.Len(t, writer.pad.lines, maxLines)
-	assert.Equal(t, "1", writer.pad.lines[0].Text)
+	assert.Equal(t, "0", writer.pad.lines[0].Text)
 	assert.True(t, dropped, "a member who reads nothing is dropped")
 
 	for range maxMembers - 1 {

@@ -35,6 +35,16 @@ func padPage(name string) http.Handler {
 	})
 }
 
+// notFound forgives a slash at the end of a URL.
+func notFound(w http.ResponseWriter, r *http.Request) {
+	if path, ok := strings.CutSuffix(strings.TrimPrefix(r.URL.EscapedPath(), "/"), "/"); ok {
+		w.Header().Set("Location", root(r)+path)
+		w.WriteHeader(http.StatusTemporaryRedirect)
+		return
+	}
+	render(w, r, http.StatusNotFound, "problem", view{Problem: "there is no page at this address"})
+}
+
 func render(w http.ResponseWriter, r *http.Request, status int, name string, v view) {
 	v.Root, v.Pad = root(r), r.PathValue("pad")
 	v.PadURL = padURL(r, v.Pad)

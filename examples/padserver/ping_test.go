@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"math"
 	"net"
 	"net/http"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
+	"github.com/coder/websocket/wsjson"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -36,26 +38,33 @@ func (p pipes) dial(context.Context, string, string) (net.Conn, error) {
 }
 
 func TestIdleSocketLastsWhileItAnswersPings(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		network := make(pipes)
-		srv := &http.Server{Handler: newServer(manager(t, authortoken.Config{}), quiet), ReadTimeout: time.Second}
-		go func() { _ = srv.Serve(network) }()
-		defer func() { assert.NoError(t, srv.Close()) }()
+	// A page that asks for no heartbeat would not understand one.
+	for asked, granted := range map[int64]int64{0: 0, -1: 0, 1: minHeartbeat, 17_000: 17_000, math.MaxInt64: maxHeartbeat} {
+		synctest.Test(t, func(t *testing.T) {
+			network := make(pipes)
+			srv := &http.Server{Handler: newServer(manager(t, authortoken.Config{}), quiet), ReadTimeout: time.Second}
+			go func() { _ = srv.Serve(network) }()
+			defer func() { assert.NoError(t, srv.Close()) }()
 
-		const answered = 100
-		pings := 0
-		idle := dialWith(t, "http://pad.test", &websocket.DialOptions{
-			HTTPHeader:     cookie(secretA),
-			HTTPClient:     &http.Client{Transport: &http.Transport{DialContext: network.dial}},
-			OnPingReceived: func(context.Context, []byte) bool { pings++; return pings <= answered },
+			const answered = 10
+			pings := 0
+			idle := dialWith(t, "http://pad.test", &websocket.DialOptions{
+				HTTPHeader:     cookie(secretA),
+				HTTPClient:     &http.Client{Transport: &http.Transport{DialContext: network.dial}},
+				OnPingReceived: func(context.Context, []byte) bool { pings++; return pings <= answered },
+			})
+			require.Equal(t, granted, idle.say(clientMessage{Type: "CLIENT_READY", PadID: "x", Heartbeat: asked}).Heartbeat)
+
+			start, heartbeats := time.Now(), int64(0)
+			ctx, cancel := context.WithTimeout(t.Context(), 24*time.Hour)
+			defer cancel()
+			for msg := (serverMessage{}); wsjson.Read(ctx, idle.conn, &msg) == nil; {
+				heartbeats++
+				require.Equal(t, "HEARTBEAT", msg.Type)
+				require.Equal(t, heartbeats*granted, time.Since(start).Milliseconds())
+			}
+			assert.Equal(t, granted > 0, heartbeats > 0)
+			assert.Equal(t, (answered+1)*pingInterval+socketTimeout, time.Since(start), "a vanished peer loses its seat")
 		})
-		require.NotEmpty(t, idle.ready("").UserID)
-
-		start := time.Now()
-		ctx, cancel := context.WithTimeout(t.Context(), 24*time.Hour)
-		defer cancel()
-		_, _, err := idle.conn.Read(ctx)
-		require.Error(t, err)
-		assert.Equal(t, (answered+1)*pingInterval+socketTimeout, time.Since(start))
-	})
+	}
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -115,6 +116,7 @@ func goBack(t *testing.T, s sites, tab browser.Tab) (revived bool) {
 	author(t, tab.Follow(`a[href$="timeslider"]`))
 	deleteCookie(tab)
 	tab.Back()
+	tab.Await(fmt.Sprintf("clientVars.userId !== %q", id)) // a line from before then would be held
 	write(tab, "three")
 	next := author(t, tab)
 	assert.NotEqual(t, id, next)
@@ -137,30 +139,48 @@ func cookieDeletedWhileOpen(t *testing.T, j journey) {
 		f.mend(j.tab, f.server)
 		next := author(t, j.tab)
 		assert.NotEqual(t, id, next)
-		assert.EqualValues(t, times, j.hellos.Load())
+		assert.EqualValues(t, times, j.hellos.Load(), "one fetch for each reconnect")
 		id = next
 	}
 	assert.Equal(t, id, author(t, j.tab.Reload()), "the new author lasts")
 }
 
 func cookieRouteFails(t *testing.T, j journey) {
-	f := newFlaky(t, j.sites)
-	author(t, j.tab.Open(f.own()))
-	deleteCookie(j.tab)
-	j.tab.Eval(`window.fetch = () => Promise.reject(new Error('blocked'))`)
-	f.cut(j.tab)
-	f.mend(j.tab, f.server)
-	assert.Regexp(t, "^guest ", verdict(j.tab))
-	write(j.tab, "still here")
+	status := func(code int) http.HandlerFunc {
+		return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(code) }
+	}
+	for name, h := range map[string]http.HandlerFunc{
+		"401": status(http.StatusUnauthorized), "404": status(http.StatusNotFound), "502": status(http.StatusBadGateway),
+		"reset":     func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
+		"silent":    func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
+		"redirects": http.RedirectHandler("/wrapped", http.StatusTemporaryRedirect).ServeHTTP,
+	} {
+		s := newSites(t, "https", authortoken.Config{})
+		s.route("/hello", h)
+		s.tune(`waits: {patience: 1000, socketGap: 1000}`)
+		id := author(t, j.tab.Open(s.own()))
+		assert.Equal(t, id, rejoin(j.tab), name)
+
+		deleteCookie(j.tab)
+		assert.Equal(t, name != "redirects", strings.HasPrefix(rejoin(j.tab), "guest "), name)
+		write(j.tab, "still here")
+	}
+}
+
+// rejoin has a tuned page open a new socket, and returns its verdict.
+func rejoin(tab browser.Tab) string {
+	tab.Eval(`delete window.clientVars, connection.reconnect()`)
+	return verdict(tab)
 }
 
 // Two pads in one tab both ask without a pass, and one is answered after the other has joined.
 func TestGuestFramesShareOnePass(t *testing.T) {
 	s, tab := newSites(t, "http", authortoken.Config{}), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
-	authors := tab.Open(s.pad + "/echo").Eval(`import('/static/connection.js').then(async ({connect}) => {
+	for _, fetchFirst := range []string{"false", "true"} {
+		authors := tab.Open(s.pad + "/echo").Eval(`sessionStorage.clear(), import('/static/connection.js').then(async ({connect}) => {
 		const join = () => new Promise((done) => connect({
 			socketURL: new URL('/socket', location), cookieURL: new URL('/echo', location), padId: 'x', // which sets no cookie
-			onJoin: ({userId}) => done(userId), onUnsent() {}, onOffline() {},
+			onJoin: ({userId}) => done(userId), onUnsent() {}, onOffline() {}, fetchFirst: ` + fetchFirst + `,
 		}));
 		const Real = WebSocket;
 		let deliver, late;
@@ -169,15 +189,16 @@ func TestGuestFramesShareOnePass(t *testing.T) {
 				set onmessage(handle) { if (handle) super.onmessage = (e) => answered((deliver = () => handle(e))); }
 			};
 			late = join();
-			window.WebSocket = Real;
 		});
+		window.WebSocket = Real;
 		const early = await join();
 		deliver();
 		return early + ' ' + await late;
 	})`)
-	early, late, _ := strings.Cut(authors, " ")
-	assert.Regexp(t, `^a\.`, early)
-	assert.Equal(t, early, late)
+		early, late, _ := strings.Cut(authors, " ")
+		assert.Regexp(t, `^a\.`, early)
+		assert.Equal(t, early, late)
+	}
 }
 
 func forgetWithSecondTab(t *testing.T, j journey) {
@@ -205,7 +226,7 @@ func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
 	add(tab, "two")
 	f.mend(tab, f.server)
 	assert.Equal(t, id+" one|"+id+" two", lines(tab))
-	assert.EqualValues(t, 1, s.hellos.Load(), "the page asks for a cookie once")
+	assert.EqualValues(t, 2, s.hellos.Load(), "the page asks for a cookie once, and at the reconnect")
 
 	if tab.Eval(`(() => { try { return sessionStorage } catch {} })()`) == "" {
 		t.Log("sessionStorage throws, so the pass is in memory")

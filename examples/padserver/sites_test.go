@@ -48,6 +48,43 @@ type sites struct {
 	pad, other string
 	hellos     *atomic.Int32 // how often a page has fetched a cookie
 	prefetches chan struct{} // one for each that has been answered
+	sockets    *atomic.Int32 // how many handshakes have come
+	handler    *atomic.Pointer[http.Handler]
+}
+
+// intercept puts f before the pad's routes, until undo is called.
+func (s sites) intercept(f func(w http.ResponseWriter, r *http.Request, next http.Handler)) (undo func()) {
+	next := s.handler.Load()
+	h := http.Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { f(w, r, *next) }))
+	s.handler.Store(&h)
+	return func() { s.handler.Store(next) }
+}
+
+// route gives one URL to another handler.
+func (s sites) route(url string, h http.HandlerFunc) (undo func()) {
+	return s.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.URL.RequestURI() == url {
+			h(w, r)
+		} else {
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+func script(source string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/javascript")
+		w.Header().Set("Cache-Control", "no-store")
+		_, _ = io.WriteString(w, source)
+	}
+}
+
+// tune has the pad's page add these options to its call of connect, and keep the
+// result in window.connection. The prelude runs first.
+func (s sites) tune(options string, prelude ...string) {
+	s.route("/static/connection.js", script(`import * as real from './connection.js?real';`+strings.Join(prelude, ";")+`;
+		export const tabValue = real.tabValue;
+		export const connect = (options) => (window.connection = real.connect({...options, `+options+`}));`))
 }
 
 // newSites serves the pad, with guests and the routes that only tests need, at a
@@ -62,12 +99,7 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 	c.Guests = true
 	m, b := manager(t, c), token(t, secretB)
 	mux := http.NewServeMux()
-	pad, hellos := newServer(m, quiet), new(atomic.Int32)
-	mux.Handle("/", pad)
-	mux.HandleFunc("/hello", func(w http.ResponseWriter, r *http.Request) {
-		hellos.Add(1)
-		pad.ServeHTTP(w, r)
-	})
+	mux.Handle("/", newServer(m, quiet))
 	mux.Handle("/echo", browser.Echo)
 	mux.Handle("/plant", browser.Plant)
 	mux.Handle("/worker.js", browser.Worker)
@@ -87,15 +119,23 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 		browser.Echo(w, r)
 	})
 	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
-	prefetches := make(chan struct{}, 100)
-	watched := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		mux.ServeHTTP(w, r)
+	s := sites{
+		other: otherSite(t, scheme), hellos: new(atomic.Int32), sockets: new(atomic.Int32),
+		prefetches: make(chan struct{}, 100), handler: new(atomic.Pointer[http.Handler]),
+	}
+	routes := http.Handler(mux)
+	s.handler.Store(&routes)
+	s.pad = browser.Serve(t, scheme, host, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if counter := map[string]*atomic.Int32{"/hello": s.hellos, "/socket": s.sockets}[r.URL.Path]; counter != nil {
+			counter.Add(1)
+		}
+		(*s.handler.Load()).ServeHTTP(w, r)
 		if r.Header.Get("Sec-Purpose") != "" {
 			_ = http.NewResponseController(w).Flush()
-			prefetches <- struct{}{}
+			s.prefetches <- struct{}{}
 		}
-	})
-	return sites{browser.Serve(t, scheme, host, watched), otherSite(t, scheme), hellos, prefetches}
+	}))
+	return s
 }
 
 func otherSite(t *testing.T, scheme string) string {

@@ -13,9 +13,11 @@ import (
 )
 
 const (
-	maxMessageBytes = 4096
-	socketTimeout   = 10 * time.Second
-	pingInterval    = 30 * time.Second
+	maxMessageBytes            = 4096
+	socketTimeout              = 10 * time.Second
+	joinTimeout                = time.Minute // as long as the page's longest patience
+	pingInterval               = 30 * time.Second
+	minHeartbeat, maxHeartbeat = 100, 60_000 // milliseconds
 )
 
 type clientMessage struct {
@@ -24,10 +26,14 @@ type clientMessage struct {
 	Token string `json:"token,omitempty"` // a guest's pass, or an old client's own token
 	ID    string `json:"id,omitempty"`
 	Text  string `json:"text,omitempty"`
+
+	// Heartbeat asks for a HEARTBEAT every so many milliseconds, as scripts cannot see
+	// pings. A page that does not ask would not understand one.
+	Heartbeat int64 `json:"heartbeat,omitempty"`
 }
 
 type serverMessage struct {
-	Type string     `json:"type"` // CLIENT_VARS, then NEW_LINES; or REFUSED
+	Type string     `json:"type"` // CLIENT_VARS, then NEW_LINES and HEARTBEAT; or REFUSED
 	Data serverData `json:"data"`
 }
 
@@ -37,6 +43,8 @@ type serverData struct {
 	Pass   string `json:"pass,omitempty"`
 	Lines  []line `json:"lines,omitempty"`
 	Reason string `json:"reason,omitempty"`
+
+	Heartbeat int64 `json:"heartbeat,omitempty"` // the interval that was granted
 }
 
 // Resolve's errors are advice for developers, so the visitor reads this instead.
@@ -65,13 +73,15 @@ func (s *server) socket(w http.ResponseWriter, r *http.Request) {
 func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 	ctx, hangUp := context.WithCancel(r.Context())
 	defer hangUp()
-	silence := time.AfterFunc(socketTimeout, hangUp)
+	silence := time.AfterFunc(joinTimeout, hangUp)
 	defer silence.Stop()
 
 	var state authortoken.ConnState
 	me := &member{outbox: make(chan serverMessage, 64), hangUp: hangUp}
 	defer s.pads.leave(me)
-	go deliver(ctx, conn, me.outbox)
+	heartbeats := time.NewTicker(time.Hour)
+	heartbeats.Stop() // until the page asks
+	go deliver(ctx, conn, me.outbox, heartbeats.C)
 
 	for {
 		var msg clientMessage
@@ -86,6 +96,10 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 				return errUnrecognised
 			}
 			me.pass = state.GuestPass()
+			if msg.Heartbeat > 0 {
+				me.heartbeat = time.Duration(min(max(msg.Heartbeat, minHeartbeat), maxHeartbeat)) * time.Millisecond
+				heartbeats.Reset(me.heartbeat)
+			}
 			if err := s.pads.join(me, msg.PadID, authorID(token)); err != nil {
 				return err
 			}
@@ -102,11 +116,13 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 
 // deliver writes outbox to the socket. Its pings keep proxies from closing an idle
 // socket, and free the seat of a peer that has vanished.
-func deliver(ctx context.Context, conn *websocket.Conn, outbox <-chan serverMessage) {
+func deliver(ctx context.Context, conn *websocket.Conn, outbox <-chan serverMessage, heartbeats <-chan time.Time) {
 	for pings := time.Tick(pingInterval); ; {
 		select {
 		case msg := <-outbox:
 			send(conn, msg)
+		case <-heartbeats:
+			send(conn, serverMessage{Type: "HEARTBEAT"})
 		case <-pings:
 			orClose(conn, conn.Ping)
 		case <-ctx.Done():

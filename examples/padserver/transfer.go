@@ -19,7 +19,8 @@ const (
 )
 
 // offerTransfer shows a link that carries the visitor's identity to another
-// device. The link holds a code, never the token.
+// device. The link holds a code, never the token. A POST makes the code and leads
+// to a GET, so that Back and Reload send no form again.
 func (s *server) offerTransfer(w http.ResponseWriter, r *http.Request) {
 	guardTransfer(w)
 	token, err := s.tokens.FromRequest(r)
@@ -28,12 +29,21 @@ func (s *server) offerTransfer(w http.ResponseWriter, r *http.Request) {
 		render(w, r, http.StatusUnauthorized, "problem", view{Problem: nothingToMove})
 		return
 	}
+	if r.Method != http.MethodPost {
+		if code := s.transfers.codeOf(token); code != "" {
+			render(w, r, http.StatusOK, "offer", view{Code: code, Author: authorID(token)})
+		} else {
+			render(w, r, http.StatusOK, "offer again", view{})
+		}
+		return
+	}
 	code, ok := s.transfers.offer(token)
 	if !ok {
 		render(w, r, http.StatusServiceUnavailable, "problem", view{Problem: "too many transfers; try again in five minutes"})
 		return
 	}
-	render(w, r, http.StatusOK, "offer", view{Code: code, Author: authorID(token)})
+	w.Header().Set("Location", padURL(r, r.PathValue("pad"))+"/transfer")
+	render(w, r, http.StatusSeeOther, "offer", view{Code: code, Author: authorID(token)}) // for a client that follows no redirect
 }
 
 // confirmTransfer only asks: anyone can send a link, and chat apps open links to
@@ -100,6 +110,18 @@ func (ts *transfers) offer(token authortoken.Token) (string, bool) {
 	code := rand.Text()
 	ts.byCode[code] = transfer{token, time.Now().Add(transferLifetime)}
 	return code, true
+}
+
+// codeOf returns token's live code, or "".
+func (ts *transfers) codeOf(token authortoken.Token) string {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	for code, t := range ts.byCode {
+		if t.token == token && time.Now().Before(t.expires) {
+			return code
+		}
+	}
+	return ""
 }
 
 // withdraw cancels token's code.

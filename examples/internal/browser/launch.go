@@ -73,8 +73,9 @@ func ChromiumWith(t *testing.T, policy Policy, flags ...string) *Browser {
 	}[policy]
 	port := need.Start(t, driver, `started successfully on port (\d+)`)
 	return connectBiDi(t, "ws://127.0.0.1:"+port, object{
-		"acceptInsecureCerts": true,
-		"goog:chromeOptions":  object{"binary": binary, "args": append(args, flags...), "prefs": prefs},
+		"acceptInsecureCerts":     true,
+		"unhandledPromptBehavior": object{"beforeUnload": "dismiss"}, // the visitor stays
+		"goog:chromeOptions":      object{"binary": binary, "args": append(args, flags...), "prefs": prefs},
 	})
 }
 

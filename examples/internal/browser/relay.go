@@ -18,6 +18,7 @@ type Relay struct {
 
 	t     *testing.T
 	muted atomic.Bool
+	era   atomic.Int32 // connections from an earlier one are silent
 	mu    sync.Mutex
 	port  string // of the server, or "" while the relay is cut
 	open  []net.Conn
@@ -57,24 +58,33 @@ func (r *Relay) carry(near net.Conn) {
 	if err != nil {
 		return
 	}
+	era := r.era.Load()
+	silent := func() bool { return r.era.Load() != era }
 	go func() {
-		_, _ = io.Copy(far, near)
+		_, _ = io.Copy(mutable{far, silent}, near)
 		_ = far.Close()
 	}()
-	_, _ = io.Copy(mutable{near, &r.muted}, far)
+	_, _ = io.Copy(mutable{near, func() bool { return silent() || r.muted.Load() }}, far)
+	if silent() {
+		<-r.t.Context().Done() // not even the end gets through
+	}
 }
 
 type mutable struct {
 	w     io.Writer
-	muted *atomic.Bool
+	muted func() bool
 }
 
 func (m mutable) Write(p []byte) (int, error) {
-	if m.muted.Load() {
+	if m.muted() {
 		return len(p), nil
 	}
 	return m.w.Write(p)
 }
+
+// Forget makes every open connection silent for good, without closing it, as when a
+// router restarts. New ones work.
+func (r *Relay) Forget() { r.era.Add(1) }
 
 // Mute loses all that the server sends, until [Relay.Mend].
 func (r *Relay) Mute() { r.muted.Store(true) }

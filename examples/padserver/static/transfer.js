@@ -13,7 +13,13 @@ if (link instanceof HTMLAnchorElement) {
 
   // Only the browser knows the address that the pad has behind a proxy.
   link.textContent = link.href;
-  qr.src = `${link.href}/qr?link=${encodeURIComponent(link.href)}`;
+  if (/^((.+\.)?localhost\.?|127(\.\d+){3}|0\.0\.0\.0|\[::1?\])$/.test(link.hostname)) {
+    qr.hidden = true; // a phone would look for the pad on itself
+    /** @type {HTMLElement} */ (document.getElementById('local')).hidden = false;
+    /** @type {HTMLElement} */ (document.getElementById('scan')).textContent = 'Open';
+  } else {
+    qr.src = `${link.href}/qr?link=${encodeURIComponent(link.href)}`;
+  }
 
   copy.addEventListener('click', async () => {
     let copied = true;

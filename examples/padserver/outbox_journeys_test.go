@@ -1,0 +1,162 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/coder/websocket"
+	"github.com/coder/websocket/wsjson"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/browser"
+)
+
+// These follow lines that the server has not confirmed.
+
+// unsent lists the start of each unsent line, after its state.
+func unsent(tab browser.Tab) string {
+	return tab.Eval(`[...unsent.children].map((p) => (p.className || 'waiting') + ' ' + p.firstChild.data.slice(0, 10)).join('|')`)
+}
+
+func press(tab browser.Tab, name string) {
+	tab.Eval(fmt.Sprintf(`document.querySelector('#unsent button[name=%s]').click()`, name))
+}
+
+func linesAreHeld(t *testing.T, j journey) {
+	f := newFlaky(t, j.sites)
+	for name, change := range map[string]func(){
+		"a deleted cookie": func() {
+			deleteCookie(j.tab.Another().Open(f.server + "/echo"))
+			f.network.Mend(f.server)
+		},
+		"forget me": func() {
+			author(t, j.tab.Open(f.server+"/p/y").Follow("#forget"))
+			f.network.Mend(f.server)
+			j.tab.Open(f.own())
+		},
+	} {
+		old := author(t, j.tab.Open(f.own()))
+		plant(j.tab, "embed.token=", "Max-Age=0; "+partitioned)
+		before := lines(j.tab)
+		f.cut(j.tab)
+		add(j.tab, "one")
+		add(j.tab, "two")
+		change()
+		j.tab.Await(`document.querySelector('#unsent .held')`)
+		next := author(t, j.tab)
+		require.NotEqual(t, old, next, name)
+
+		write(j.tab, "three")
+		author(t, j.tab.Reload())
+		assert.Equal(t, "held one|held two", unsent(j.tab), name)
+		press(j.tab, "discard")
+		press(j.tab, "send")
+		j.tab.Await(`!document.querySelector('#unsent p')`)
+		assert.Equal(t, strings.TrimPrefix(before+"|"+next+" three|"+next+" two", "|"), lines(j.tab), name)
+	}
+}
+
+func linesBeforeTheFirstJoin(t *testing.T, j journey) {
+	noSocket := func() (undo func()) { return j.route("/socket", http.NotFound) }
+	undo := noSocket()
+	add(j.tab.Open(j.own()), "nobody's")
+	add(j.tab.Reload(), "this page's")
+	undo()
+	j.tab.Await(`document.querySelector('li')`)
+	id := author(t, j.tab)
+	assert.Equal(t, id+" this page's", lines(j.tab))
+	assert.Equal(t, "held nobody's", unsent(j.tab), "anyone may have been at that page")
+	press(j.tab, "discard")
+
+	undo = noSocket()
+	add(j.tab.Reload(), "the tab's")
+	undo()
+	j.tab.Reload().Await(`document.querySelectorAll('li').length === 2`)
+	assert.Equal(t, id+" this page's|"+id+" the tab's", lines(j.tab))
+}
+
+func lineIsRefused(t *testing.T, j journey) {
+	j.tune(`waits: {firstDelay: 10}`)
+	id := author(t, j.tab.Open(j.own()))
+	for length, reason := range map[int]string{maxLineLen + 1: "1 to 500 characters", maxMessageBytes: "too long|connection breaks", 500_000: "too long|connection breaks"} {
+		sockets := j.sockets.Load()
+		j.tab.Eval(fmt.Sprintf(`connection.add('before %d'), connection.add('x'.repeat(%[1]d)), connection.add('after %[1]d')`, length))
+		j.tab.Await(fmt.Sprintf(`document.querySelector('li:last-child').textContent === 'after %d'`, length))
+		assert.Contains(t, lines(j.tab), fmt.Sprintf("%s before %d|%[1]s after %[2]d", id, length))
+		assert.Regexp(t, reason, j.tab.Eval(`document.querySelector('#unsent small').textContent`))
+		assert.LessOrEqual(t, j.sockets.Load(), sockets+3)
+
+		author(t, j.tab.Reload())
+		sockets = j.sockets.Load()
+		write(j.tab, "again")
+		assert.Equal(t, sockets, j.sockets.Load(), "it is not sent at each load")
+		assert.Equal(t, "refused xxxxxxxxxx", unsent(j.tab))
+		press(j.tab, "edit")
+		assert.Equal(t, fmt.Sprint(length), j.tab.Eval(`text.value.length`))
+		assert.Empty(t, unsent(j.tab))
+		j.tab.Eval(`text.value = '', text.dispatchEvent(new Event('input'))`)
+	}
+
+	// This server hangs up on every line without a word, as a proxy may on a big one.
+	s := newSites(t, "https", authortoken.Config{})
+	s.tune(`waits: {firstDelay: 10}`)
+	s.route("/socket", func(w http.ResponseWriter, r *http.Request) {
+		if conn, err := websocket.Accept(w, r, nil); err == nil {
+			defer conn.CloseNow()
+			_, _, _ = conn.Read(r.Context())
+			_ = wsjson.Write(r.Context(), conn, serverMessage{"CLIENT_VARS", serverData{UserID: id}})
+			_, _, _ = conn.Read(r.Context())
+		}
+	})
+	author(t, j.tab.Open(s.own()))
+	add(j.tab, "poison")
+	j.tab.Await(`document.querySelector('#unsent .refused') && document.getElementById('offline').hidden`)
+	assert.EqualValues(t, 4, s.sockets.Load())
+}
+
+// releasedPage runs the connection.js of commit 6c46090 against this server, and then
+// has today's page open what it stored.
+func releasedPage(t *testing.T, j journey) {
+	source, err := os.ReadFile("testdata/connection-6c46090.js")
+	require.NoError(t, err)
+	f := newFlaky(t, j.sites)
+	f.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		r.Header.Del("Cookie") // so that there is a pass to store
+		next.ServeHTTP(w, r)
+	})
+	upgrade := f.route("/static/connection.js", script(string(source)))
+	guest := verdict(j.tab.Open(f.own()))
+	id := strings.TrimPrefix(guest, "guest ")
+	write(j.tab, "one")
+	f.cut(j.tab)
+	add(j.tab, "two")
+	f.mend(j.tab, f.server)
+
+	f.cut(j.tab)
+	add(j.tab, "three")
+	j.tab.Open(j.other)
+	upgrade()
+	f.network.Mend(f.server)
+	j.tab.Open(f.own()).Await(`document.querySelectorAll('li').length === 3`)
+	assert.NotEmpty(t, j.tab.Eval(`import('/static/connection.js').then(({connect}) => connect.toString().includes('fetchFirst'))`))
+	assert.Equal(t, guest, verdict(j.tab))
+	assert.Equal(t, fmt.Sprintf("%s one|%[1]s two|%[1]s three", id), lines(j.tab))
+}
+
+func TestLeavingWithUnsentLinesAsksFirst(t *testing.T) {
+	f, tab := newFlaky(t, newSites(t, "http", authortoken.Config{})), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	author(t, tab.Open(f.own()))
+	tab.Click("#text") // browsers ask only those who have touched the page
+	f.cut(tab)
+	add(tab, "one")
+	tab.Eval(fmt.Sprintf(`location.href = %q, new Promise((done) => setTimeout(done, 500))`, f.other))
+	assert.Equal(t, "waiting one", unsent(tab), "the visitor was asked, and stayed")
+
+	f.mend(tab, f.server)
+	assert.Equal(t, f.other, tab.Leave(fmt.Sprintf("location.href = %q", f.other)).Eval("location.origin"))
+}

@@ -1,0 +1,45 @@
+// Draws the lines that the server has not confirmed, and guards them from a closing tab.
+
+/** @typedef {import('./connection.js').UnsentLine} UnsentLine */
+/** @typedef {{send: (id: string) => void, discard: (id: string) => void, edit?: (text: string) => void}} Actions */
+
+const askBeforeLeaving = (/** @type {BeforeUnloadEvent} */ event) => event.preventDefault();
+let drawn = '';
+
+/**
+ * @param {HTMLElement} parent
+ * @param {UnsentLine[]} lines
+ * @param {Actions} actions
+ */
+export function drawUnsent(parent, lines, actions) {
+  // Drawing the same again would take a button from under the visitor's finger.
+  if (drawn === (drawn = JSON.stringify(lines))) return;
+  parent.replaceChildren(...lines.map((line) => drawLine(line, actions)));
+  // A listener that stayed would keep the page out of Firefox's back-forward cache.
+  if (lines.length) addEventListener('beforeunload', askBeforeLeaving);
+  else removeEventListener('beforeunload', askBeforeLeaving);
+}
+
+/**
+ * @param {UnsentLine} line
+ * @param {Actions} actions
+ */
+function drawLine({id, text, held, refused}, {send, discard, edit}) {
+  const line = Object.assign(document.createElement('p'), {textContent: text});
+  if (!held && refused === undefined) return line;
+
+  const choice = line.appendChild(document.createElement('small'));
+  const button = (/** @type {string} */ name, /** @type {string} */ label, /** @type {() => void} */ onclick) =>
+    choice.append(Object.assign(document.createElement('button'), {name, className: 'link', textContent: label, onclick}));
+  if (refused === undefined) {
+    line.className = 'held';
+    choice.append('You were another author when this was written.');
+    button('send', 'Send it as me', () => send(id));
+  } else {
+    line.className = 'refused';
+    choice.append(`The server refused this line: ${refused}.`);
+    if (edit) button('edit', 'Edit', () => (edit(text), discard(id)));
+  }
+  button('discard', 'Discard', () => discard(id));
+  return line;
+}
