@@ -17,7 +17,7 @@ import (
 )
 
 // Missing skips the test for lack of what, or fails it when CI is set.
-func Missing(t *testing.T, what string) {
+func Missing(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("CI") != "" {
 		t.Fatalf("CI is set, but this test lacks %s", what)
@@ -26,7 +26,7 @@ func Missing(t *testing.T, what string) {
 }
 
 // Program returns the path of the first of names that can be run.
-func Program(t *testing.T, names ...string) string {
+func Program(t testing.TB, names ...string) string {
 	t.Helper()
 	for _, name := range names {
 		if path, err := exec.LookPath(name); err == nil {
@@ -38,7 +38,7 @@ func Program(t *testing.T, names ...string) string {
 }
 
 // Build compiles the command in a folder, and returns its path.
-func Build(t *testing.T, folder string) string {
+func Build(t testing.TB, folder string) string {
 	t.Helper()
 	binary := filepath.Join(t.TempDir(), "command.exe")
 	out, err := exec.Command("go", "build", "-o", binary, folder).CombinedOutput()
@@ -47,7 +47,7 @@ func Build(t *testing.T, folder string) string {
 }
 
 // Address returns a free loopback address, for a program that cannot pick one.
-func Address(t *testing.T) *net.TCPAddr {
+func Address(t testing.TB) *net.TCPAddr {
 	t.Helper()
 	ln, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
@@ -57,7 +57,7 @@ func Address(t *testing.T) *net.TCPAddr {
 
 // Start runs cmd until the test ends. Unless ready is "", it waits for a line of
 // output that matches, and returns that pattern's last group.
-func Start(t *testing.T, cmd *exec.Cmd, ready string) string {
+func Start(t testing.TB, cmd *exec.Cmd, ready string) string {
 	t.Helper()
 	out, w, err := os.Pipe()
 	require.NoError(t, err)

@@ -1,6 +1,8 @@
-// Package authors is the code of doc/authors.md: an author's life on a server that
-// keeps a table of them. Routes that change state must be POSTs behind
-// http.CrossOriginProtection.
+// Package authors sketches an author's life on a server that keeps a table of them.
+// Routes that change state must be POSTs behind http.CrossOriginProtection.
+//
+// Deprecated: Use package authordb. A Table cannot revoke a token, so after a login,
+// a logout, a recovery or a double click this code can share an author or lose one.
 package authors
 
 import (

@@ -1,0 +1,161 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/database"
+	"github.com/authortoken/authortoken/examples/internal/need"
+	"github.com/authortoken/authortoken/examples/recipes/authordb"
+)
+
+// joined waits until the page has joined as a guest or not, as an author other than these.
+func joined(tab browser.Tab, guest bool, others ...string) string {
+	return tab.Await(fmt.Sprintf(`me.textContent.startsWith('You are') && me.dataset.guest === '%t' && !%q.includes(me.dataset.author) && me.dataset.author`,
+		guest, strings.Join(others, " ")))
+}
+
+// submit fills in a form, ticks its box and sends it.
+func submit(tab browser.Tab, form, value string) {
+	tab.Eval(fmt.Sprintf(`((form) => {
+		for (const input of form.querySelectorAll('input')) input.type === 'checkbox' ? (input.checked = true) : (input.value = %q);
+		form.requestSubmit();
+	})(document.getElementById(%q))`, value, form))
+}
+
+// shows waits until the page has exactly these lines, each after its author.
+func shows(tab browser.Tab, lines ...string) {
+	tab.Await(fmt.Sprintf(`[...lines.children].map((li) => li.dataset.author + ' ' + li.textContent).join('|') === %q`, strings.Join(lines, "|")))
+}
+
+func TestAnAuthorsLife(t *testing.T) {
+	for kind, start := range database.All {
+		t.Run(kind, func(t *testing.T) {
+			newDatabase := start(t)
+			for _, engine := range []browser.Engine{browser.Chromium, browser.Firefox, browser.WebKit} {
+				t.Run(string(engine), func(t *testing.T) {
+					t.Parallel()
+					handler, err := newServer(t.Context(), newDatabase(t).Open(t))
+					require.NoError(t, err)
+					tab := browser.Launch(t, engine, browser.Blocked).Tab(t)
+					authorsLife(t, tab, func() string { return browser.Serve(t, "https", browser.Host("pad"), handler) })
+				})
+			}
+		})
+	}
+}
+
+// Each newDevice is the same server under a new name, for which the browser has no cookie.
+func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
+	url := newDevice()
+	guest := joined(tab.Open(url), true)
+	submit(tab, "write", "one")
+	shows(tab, guest+" one")
+	submit(tab, "login", "ann")
+	assert.Contains(t, tab.Await("said.textContent"), "could not last without a cookie")
+	assert.Empty(t, tab.Cookies())
+
+	submit(tab, "consent", "")
+	assert.Equal(t, guest, joined(tab, false))
+	shows(tab.Reload(), guest+" one")
+	second := tab.Another()
+	assert.Equal(t, guest, joined(second.Open(url), false))
+
+	submit(tab, "offer", "")
+	phone := tab.Another()
+	stranger := joined(phone.Open(newDevice()), true)
+	submit(phone, "consent", "")
+	joined(phone, false)
+	submit(phone, "redeem", tab.Await(`said.textContent.split(': ')[1]`))
+	assert.Equal(t, guest, joined(phone, false, stranger))
+
+	submit(tab, "login", "ann")
+	ann := joined(tab, false, guest)
+	assert.Equal(t, ann, joined(second, false, guest), "a second tab follows")
+	submit(second, "write", "two")
+	shows(tab, ann+" one", ann+" two")
+
+	submit(tab, "logout", "")
+	after := settled(tab, ann)
+	assert.NotContains(t, []string{guest, ann}, after)
+	assert.NotContains(t, []string{guest, ann}, settled(second, ann))
+
+	submit(phone, "login", "ann")
+	assert.Equal(t, ann, joined(phone, false, guest))
+	submit(phone, "erase", "")
+	settled(phone, ann)
+	shows(phone)
+
+	leaver := joined(phone.Open(newDevice()), true)
+	submit(phone, "erase", "")
+	joined(phone, true, leaver) // the page has dropped the revoked pass
+}
+
+// settled waits until the page has joined as anyone but the old author.
+func settled(tab browser.Tab, old string) string {
+	return tab.Await(fmt.Sprintf(`me.textContent.startsWith('You are') && me.dataset.author !== %q && me.dataset.author`, old))
+}
+
+// This follows doc/authors.md on a login provider that answers with a form_post.
+func TestLoginProvidersFormPost(t *testing.T) {
+	tokens, err := authortoken.New(authortoken.Config{Renew: true})
+	require.NoError(t, err)
+	db := database.All["sqlite"](t)(t).Open(t)
+	host, err := newPad(t.Context(), db)
+	require.NoError(t, err)
+	store, err := authordb.New(t.Context(), db, tokens, host)
+	require.NoError(t, err)
+
+	mux := http.NewServeMux()
+	mux.Handle("/echo", store.Middleware(browser.Echo))
+	mux.Handle("POST /bounce", http.RedirectHandler("/callback", http.StatusSeeOther))
+	mux.HandleFunc("/callback", func(w http.ResponseWriter, r *http.Request) {
+		_, _ = fmt.Fprint(w, "login: ", store.LogIn(w, r, "ann", false))
+	})
+	mux.HandleFunc("/me", func(w http.ResponseWriter, r *http.Request) {
+		me, _ := store.Caller(r)
+		_, _ = fmt.Fprint(w, me.Account)
+	})
+	pad, provider := browser.Serve(t, "https", browser.Host("pad"), mux), browser.Serve(t, "https", browser.Host("provider"), browser.Echo)
+	tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t).Open(pad + "/echo")
+	postTo := func(path string) string {
+		return tab.Open(browser.Page(provider, browser.Form, pad+path)).Follow("button").Eval("document.body.innerText")
+	}
+	assert.Contains(t, postTo("/callback"), authortoken.ErrCrossOrigin.Error())
+	assert.Equal(t, "login: <nil>", postTo("/bounce"))
+	assert.Equal(t, "ann", tab.Eval(`(await fetch('/me')).text()`))
+}
+
+func TestProgramKeepsAuthorsOverARestart(t *testing.T) {
+	binary, tab := need.Build(t, "."), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	for kind, start := range database.All {
+		t.Run(kind, func(t *testing.T) {
+			source, author := filepath.Join(t.TempDir(), "pad.db"), ""
+			if kind == "postgres" {
+				source = start(t)(t).Name
+			}
+			for _, run := range []string{"first run", "after a restart"} {
+				t.Run(run, func(t *testing.T) {
+					url := need.Start(t, exec.Command(binary, "-addr", "127.0.0.1:0", "-db", source), `Open (\S+)`)
+					tab := tab.For(t).Open(strings.Replace(url, "127.0.0.1", kind+".test", 1))
+					if author == "" {
+						author = joined(tab, true)
+						submit(tab, "write", "one")
+						submit(tab, "consent", "")
+					}
+					assert.Equal(t, author, joined(tab, false))
+					shows(tab, author+" one")
+				})
+			}
+		})
+	}
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"database/sql"
+	"embed"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"strings"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples"
+	"github.com/authortoken/authortoken/examples/recipes/authordb"
+)
+
+var (
+	//go:embed static
+	static embed.FS
+	//go:embed page.html
+	pageHTML string
+)
+
+func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
+	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true})
+	if err != nil {
+		return nil, err
+	}
+	host, err := newPad(ctx, db)
+	if err != nil {
+		return nil, err
+	}
+	store, err := authordb.New(ctx, db, tokens, host)
+	if err != nil {
+		return nil, err
+	}
+
+	mux := http.NewServeMux()
+	mux.Handle("GET /{$}", store.AfterConsent(text("text/html", pageHTML)))
+	mux.Handle("/hello", store.AfterConsent(text("text/plain", "")))
+	mux.Handle("GET /socket", host.socket(tokens, store))
+	mux.Handle("GET /static/", http.FileServerFS(static))
+	mux.Handle("GET /padserver/static/connection.js", text("text/javascript", examples.ConnectionJS))
+
+	keep := func(r *http.Request) bool { return r.PostFormValue("keep") != "" }
+	post(mux, "/consent", store.Consent)
+	post(mux, "/logout", store.LogOut)
+	post(mux, "/login", func(w http.ResponseWriter, r *http.Request) error {
+		account := r.PostFormValue("account") // check the password here
+		return store.LogIn(w, r, account, keep(r))
+	})
+	post(mux, "/offer", func(w http.ResponseWriter, r *http.Request) error {
+		code, err := store.Offer(r)
+		if err == nil {
+			_, _ = io.WriteString(w, "Type this on the other device within five minutes: "+code)
+		}
+		return err
+	})
+	post(mux, "/redeem", func(w http.ResponseWriter, r *http.Request) error {
+		return store.Redeem(w, r, strings.TrimSpace(r.PostFormValue("code")), keep(r))
+	})
+	post(mux, "/erase", func(w http.ResponseWriter, r *http.Request) error {
+		me, err := store.Caller(r)
+		if err != nil {
+			return err
+		}
+		if err := store.Erase(r.Context(), me.ID); err != nil {
+			return err
+		}
+		return store.LogOut(w, r)
+	})
+	return mux, nil
+}
+
+func text(kind, body string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", kind+"; charset=utf-8")
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data:; frame-ancestors 'none'")
+		_, _ = io.WriteString(w, body)
+	}
+}
+
+// forVisitors says what a visitor can do about an error.
+var forVisitors = map[error]string{
+	authordb.ErrNoCookie:   "That could not last without a cookie. Choose “Remember me” first, and allow cookies.",
+	authordb.ErrRevoked:    "You were logged out. Reload the page.",
+	authordb.ErrBadCode:    "That code is wrong, has expired or was used.",
+	authordb.ErrHasAccount: "Log in on the other device instead.",
+	authordb.ErrNoAuthor:   "There is no such author.",
+
+	authortoken.ErrNoToken:      "The server could not tell who you are. Reload the page.",
+	authortoken.ErrInvalidToken: "The server could not tell who you are. Reload the page.",
+	authortoken.ErrCrossOrigin:  "Another site asked for this, so nothing was changed.",
+}
+
+// post adds a route that changes something, and that other sites therefore may not call.
+func post(mux *http.ServeMux, path string, handle func(http.ResponseWriter, *http.Request) error) {
+	mux.Handle("POST "+path, http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), timeout) // a locked database must not hold the request for ever
+		defer cancel()
+		w.Header().Set("Cache-Control", "no-store")
+		err := handle(w, r.WithContext(ctx))
+		if err == nil {
+			return
+		}
+		for kind, advice := range forVisitors {
+			if errors.Is(err, kind) {
+				http.Error(w, advice, http.StatusBadRequest)
+				return
+			}
+		}
+		slog.Error("request failed", "path", path, "error", err)
+		http.Error(w, "That did not work. Try again soon.", http.StatusServiceUnavailable)
+	})))
+}

@@ -1,0 +1,283 @@
+package authordb_test
+
+import (
+	"context"
+	"database/sql"
+	"log/slog"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	_ "github.com/jackc/pgx/v5/stdlib"
+	"github.com/stretchr/testify/require"
+	_ "modernc.org/sqlite"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/database"
+	"github.com/authortoken/authortoken/examples/recipes/authordb"
+)
+
+var tests = map[string]func(*testing.T, *site){
+	"two accounts on one browser":   twoAccounts,
+	"nothing from before a login":   nothingFromBeforeALogin,
+	"recovery without a cookie":     recoveryWithoutACookie,
+	"logout":                        logOut,
+	"erasing a guest":               eraseGuest,
+	"double click on consent":       doubleConsent,
+	"double click on a code":        doubleRedeem,
+	"guest logs in, or only agrees": guestLogsIn,
+	"late renewal":                  lateRenewal,
+	"codes":                         codes,
+	"waiting for consent":           waitingForConsent,
+	"bad requests change nothing":   badRequests,
+	"host fails":                    hostFails,
+	"no secret is stored":           noSecretIsStored,
+	"recorded tables":               recordedTables,
+	"replicas race":                 replicasRace,
+	"thief races recovery":          thiefRacesRecovery,
+	"database is down or locked":    downOrLocked,
+	"known token is one query":      knownTokenIsOneQuery,
+	"model":                         walkTheModel,
+}
+
+func TestStore(t *testing.T) {
+	for kind, start := range database.All {
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			newDatabase := start(t)
+			for _, name := range slices.Sorted(maps.Keys(tests)) {
+				t.Run(name, func(t *testing.T) { tests[name](t, newSite(t, newDatabase(t))) })
+			}
+		})
+	}
+}
+
+// A site is one replica of a pad server, with the recommended Config.
+type site struct {
+	*authordb.Store
+	t      testing.TB
+	source database.Source
+	db     *sql.DB
+	tokens *authortoken.Manager
+
+	failure error // of the next change to the content
+	closed  sync.Map
+}
+
+func newSite(t testing.TB, source database.Source) *site {
+	t.Helper()
+	s := siteOn(t, source.Open(t))
+	s.source = source
+	s.exec(`CREATE TABLE IF NOT EXISTS lines (text TEXT PRIMARY KEY, author TEXT NOT NULL REFERENCES authors (id));
+		CREATE INDEX IF NOT EXISTS lines_author ON lines (author)`)
+	return s
+}
+
+func siteOn(t testing.TB, db *sql.DB) *site {
+	t.Helper()
+	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true, Logger: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	s := &site{t: t, db: db, tokens: tokens}
+	s.Store, err = authordb.New(t.Context(), db, tokens, s)
+	require.NoError(t, err)
+	return s
+}
+
+func (s *site) MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error {
+	if _, err := tx.ExecContext(ctx, `UPDATE lines SET author = $1 WHERE author = $2`, to, from); err != nil {
+		return err
+	}
+	return s.failure
+}
+
+func (s *site) EraseContent(ctx context.Context, tx *sql.Tx, author string) error {
+	if _, err := tx.ExecContext(ctx, `DELETE FROM lines WHERE author = $1`, author); err != nil {
+		return err
+	}
+	return s.failure
+}
+
+func (s *site) CloseSockets(hashes []string) {
+	for _, hash := range hashes {
+		s.closed.Store(hash, true)
+	}
+}
+
+func (s *site) hasClosed(token authortoken.Token) bool {
+	_, closed := s.closed.Load(token.Hash())
+	return closed
+}
+
+func (s *site) exec(query string, args ...any) {
+	s.t.Helper()
+	_, err := s.db.Exec(query, args...)
+	require.NoError(s.t, err)
+}
+
+// column returns the first column of a query's rows.
+func (s *site) column(query string, args ...any) (values []string) {
+	s.t.Helper()
+	rows, err := s.db.Query(query, args...)
+	require.NoError(s.t, err)
+	for rows.Next() {
+		var value string
+		require.NoError(s.t, rows.Scan(&value))
+		values = append(values, value)
+	}
+	require.NoError(s.t, rows.Err())
+	return values
+}
+
+func (s *site) linesOf(author string) []string {
+	return s.column(`SELECT text FROM lines WHERE author = $1 ORDER BY text`, author)
+}
+
+// A route is what a host's handler calls.
+type route func(http.ResponseWriter, *http.Request) error
+
+func wrapped(wrap func(http.Handler) http.Handler) route {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		r.Method = http.MethodGet
+		wrap(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})).ServeHTTP(w, r)
+		return nil
+	}
+}
+
+func (s *site) page() route { return wrapped(s.Middleware) }
+
+func (s *site) logIn(account string, keep bool) route {
+	return func(w http.ResponseWriter, r *http.Request) error { return s.LogIn(w, r, account, keep) }
+}
+
+func (s *site) redeem(code string, keep bool) route {
+	return func(w http.ResponseWriter, r *http.Request) error { return s.Redeem(w, r, code, keep) }
+}
+
+func (s *site) recovery(author string) route {
+	return func(w http.ResponseWriter, r *http.Request) error { return s.Recover(w, r, author) }
+}
+
+func (s *site) erase(w http.ResponseWriter, r *http.Request) error {
+	me, err := s.Caller(r)
+	if err != nil {
+		return err
+	}
+	if err := s.Erase(r.Context(), me.ID); err != nil {
+		return err
+	}
+	return s.LogOut(w, r)
+}
+
+// A visitor is a browser with one tab. A copy of one is a thief, or a request on its way.
+type visitor struct {
+	site         *site
+	cookie, pass string
+	noCookies    bool
+}
+
+// member returns a visitor who has a cookie, and their author.
+func (s *site) member() (*visitor, string) {
+	v := &visitor{site: s}
+	v.do(s.page())
+	return v, v.author()
+}
+
+// guest returns a visitor who has only a pass, and their author.
+func (s *site) guest() (*visitor, string) {
+	v := &visitor{site: s}
+	return v, v.author()
+}
+
+func (v visitor) request() *http.Request {
+	r := httptest.NewRequestWithContext(v.site.t.Context(), http.MethodPost, "https://pad.example/", strings.NewReader(url.Values{"pass": {v.pass}}.Encode()))
+	r.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Sec-Fetch-Site": {"same-origin"}, "Sec-Fetch-Dest": {"document"}}
+	if v.cookie != "" {
+		r.Header.Set("Cookie", "token="+v.cookie)
+	}
+	return r
+}
+
+// An answer has left the server, but not reached the browser yet.
+type answer struct {
+	*httptest.ResponseRecorder
+	err error
+}
+
+// cookie returns what the answer makes of the own cookie, and whether it touches that.
+func (a answer) cookie() (value string, changes bool) {
+	for _, c := range a.Result().Cookies() {
+		if c.Name == "token" && !c.Partitioned {
+			value, changes = c.Value, true
+		}
+	}
+	return value, changes
+}
+
+func serve(to route, r *http.Request) answer {
+	w := httptest.NewRecorder()
+	return answer{w, to(w, r)}
+}
+
+func (v visitor) send(to route) answer { return serve(to, v.request()) }
+
+func (v *visitor) receive(a answer) error {
+	if value, changes := a.cookie(); changes && !v.noCookies {
+		v.cookie = value
+	}
+	return a.err
+}
+
+func (v *visitor) try(to route) error { return v.receive(v.send(to)) }
+
+func (v *visitor) do(to route) {
+	v.site.t.Helper()
+	require.NoError(v.site.t, v.try(to))
+}
+
+// resolve opens a socket, and keeps its pass as connection.js does.
+func (v *visitor) resolve() authortoken.Token {
+	var state authortoken.ConnState
+	token, err := v.site.tokens.Resolve(v.request(), v.pass, &state)
+	require.NoError(v.site.t, err)
+	v.pass = state.GuestPass()
+	return token
+}
+
+func (v *visitor) join() (authordb.Author, error) {
+	return v.site.Join(v.site.t.Context(), v.resolve())
+}
+
+func (v *visitor) author() string {
+	v.site.t.Helper()
+	author, err := v.join()
+	require.NoError(v.site.t, err)
+	return author.ID
+}
+
+func (v *visitor) write(text string) {
+	v.site.t.Helper()
+	v.site.exec(`INSERT INTO lines (text, author) VALUES ($1, $2)`, text, v.author())
+}
+
+func (v *visitor) offer() string {
+	v.site.t.Helper()
+	code, err := v.site.Offer(v.request())
+	require.NoError(v.site.t, err)
+	return code
+}
+
+// isShutOut checks that the visitor's credential opens nothing, and that its sockets were closed.
+func (v visitor) isShutOut() {
+	v.site.t.Helper()
+	author, err := v.join()
+	require.ErrorIs(v.site.t, err, authordb.ErrRevoked)
+	require.Zero(v.site.t, author)
+	_, err = v.site.Caller(v.request())
+	require.ErrorIs(v.site.t, err, authordb.ErrRevoked)
+	require.True(v.site.t, v.site.hasClosed(v.resolve()), "its sockets are closed")
+}
