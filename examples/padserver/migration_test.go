@@ -69,7 +69,8 @@ func migrateFromScript(t *testing.T, j journey) {
 
 	for _, page := range []func(sites) string{sites.own, sites.embed} {
 		url := page(newPad())
-		assert.Equal(t, visit(stepsOneAndTwo, url), visit(stepsOneAndTwo, url), "a newcomer")
+		newcomer := visit(stepsOneAndTwo, url)
+		assert.Equal(t, newcomer, visit(stepsOneAndTwo, url), "a newcomer")
 		if url = page(newPad()); scriptsWriteInEmbeds || !strings.HasPrefix(url, j.other) {
 			assert.Equal(t, visit(beforeMigration, url), visit(stepsOneAndTwo, url), "an earlier visitor")
 		}

@@ -95,11 +95,12 @@ func thiefRacesRecovery(t *testing.T, s *site) {
 		}
 		stolen := *victim
 		race(func(i int) string {
-			if i == 0 {
+			switch {
+			case i == 0:
 				assert.NoError(t, victim.try(s.recovery(id)))
-			} else if i%2 == 0 {
+			case i%2 == 0:
 				codes[i], _ = replica.Offer(stolen.request())
-			} else {
+			default:
 				_ = thieves[i].try(replica.redeem(codes[i], false))
 			}
 			return ""
@@ -203,7 +204,7 @@ func (c recordedConn) QueryContext(ctx context.Context, query string, args []dri
 func knownTokenIsOneQuery(t *testing.T, s *site) {
 	var seen []string
 	db := sql.OpenDB(recorder{s.db.Driver(), s.source.Name, &seen})
-	defer db.Close()
+	defer func() { assert.NoError(t, db.Close()) }()
 	s = siteOn(t, db)
 
 	anonymous, _ := s.member()
