@@ -27,7 +27,7 @@ func main() {
 func run(addr, source string) error {
 	driver := "pgx"
 	if !strings.HasPrefix(source, "postgres://") && !strings.HasPrefix(source, "postgresql://") {
-		driver, source = "sqlite", "file:"+source+"?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)"
+		driver, source = "sqlite", "file:"+source+"?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)&_pragma=foreign_keys(on)"
 	}
 	db, err := sql.Open(driver, source)
 	if err != nil {

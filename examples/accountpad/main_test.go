@@ -91,6 +91,10 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 
 	submit(phone, "login", "ann")
 	assert.Equal(t, ann, joined(phone, false, guest))
+	phone.Eval(fmt.Sprintf("me.dataset.author = %q", guest)) // as in a tab that has not followed yet
+	submit(phone, "erase", "")
+	assert.Contains(t, phone.Await("said.textContent"), "nothing was erased")
+	assert.Equal(t, ann, joined(phone, false, guest))
 	submit(phone, "erase", "")
 	settled(phone, ann)
 	shows(phone)
@@ -110,9 +114,7 @@ func TestLoginProvidersFormPost(t *testing.T) {
 	tokens, err := authortoken.New(authortoken.Config{Renew: true})
 	require.NoError(t, err)
 	db := database.All["sqlite"](t)(t).Open(t)
-	host, err := newPad(t.Context(), db)
-	require.NoError(t, err)
-	store, err := authordb.New(t.Context(), db, tokens, host)
+	store, err := authordb.New(t.Context(), db, tokens, newPad(db))
 	require.NoError(t, err)
 
 	mux := http.NewServeMux()

@@ -52,9 +52,11 @@ type (
 	}
 )
 
-func newPad(ctx context.Context, db *sql.DB) (*pad, error) {
-	_, err := db.ExecContext(ctx, `CREATE TABLE IF NOT EXISTS lines (id TEXT PRIMARY KEY, author TEXT NOT NULL, text TEXT NOT NULL, added BIGINT NOT NULL)`)
-	return &pad{db: db, hashes: map[*websocket.Conn]string{}, readers: map[*websocket.Conn]bool{}}, err
+const schema = `CREATE TABLE IF NOT EXISTS lines (
+	id TEXT PRIMARY KEY, author TEXT NOT NULL REFERENCES authors (id), text TEXT NOT NULL, added BIGINT NOT NULL)`
+
+func newPad(db *sql.DB) *pad {
+	return &pad{db: db, hashes: map[*websocket.Conn]string{}, readers: map[*websocket.Conn]bool{}}
 }
 
 func (*pad) MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error {

@@ -27,12 +27,12 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	host, err := newPad(ctx, db)
+	host := newPad(db)
+	store, err := authordb.New(ctx, db, tokens, host)
 	if err != nil {
 		return nil, err
 	}
-	store, err := authordb.New(ctx, db, tokens, host)
-	if err != nil {
+	if _, err := db.ExecContext(ctx, schema); err != nil {
 		return nil, err
 	}
 
@@ -65,6 +65,9 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 		if err != nil {
 			return err
 		}
+		if me.ID != r.PostFormValue("author") {
+			return errStalePage
+		}
 		if err := store.Erase(r.Context(), me.ID); err != nil {
 			return err
 		}
@@ -81,8 +84,11 @@ func text(kind, body string) http.HandlerFunc {
 	}
 }
 
+var errStalePage = errors.New("the page shows another author than the request has")
+
 // forVisitors says what a visitor can do about an error.
 var forVisitors = map[error]string{
+	errStalePage:           "You have become another author, so nothing was erased.",
 	authordb.ErrNoCookie:   "That could not last without a cookie. Choose “Remember me” first, and allow cookies.",
 	authordb.ErrRevoked:    "You were logged out. Reload the page.",
 	authordb.ErrBadCode:    "That code is wrong, has expired or was used.",

@@ -57,6 +57,7 @@ for (const form of /** @type {NodeListOf<HTMLFormElement>} */ (document.querySel
     event.preventDefault();
     const body = new FormData(form);
     body.set('pass', connection.pass());
+    body.set('author', part('me').dataset.author ?? '');
     try {
       const response = await fetch(form.action, {method: 'POST', body});
       part('said').textContent = await response.text();

@@ -8,7 +8,8 @@
 // new one is first used, so a lost answer or a refused cookie costs nothing.
 //
 // Call the methods that take a ResponseWriter before the header is written, from POST
-// routes behind [http.CrossOriginProtection]. After an error the cookie is as it was.
+// routes behind [http.CrossOriginProtection]. Wrap no such route in a Middleware, which
+// would take a late second click for a stranger's. After an error the cookie is as it was.
 package authordb
 
 import (
@@ -40,6 +41,7 @@ type Author struct {
 
 // A Host is the server that owns the content and the sockets. A method with a
 // transaction must act only through that, as it may be rolled back and run again.
+// Give the content a foreign key to authors (id), so that no late write outlives Erase.
 type Host interface {
 	// MoveContent gives all that one author wrote to another.
 	MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error
@@ -57,7 +59,7 @@ type Store struct {
 }
 
 // New creates the tables that db lacks. Open SQLite so that writers take turns:
-// "file:pad.db?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)".
+// "file:pad.db?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)&_pragma=foreign_keys(on)".
 func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host) (*Store, error) {
 	if db == nil || tokens == nil || host == nil {
 		return nil, errors.New("authordb: New needs a database, a Manager and a Host")
@@ -101,7 +103,9 @@ func (s *Store) authorOf(ctx context.Context, token authortoken.Token, enrol boo
 }
 
 // Caller returns the author behind a request from your page, such as an import. A
-// guest's page posts its pass in the form field "pass".
+// guest's page posts its pass in the form field "pass". A cookie wins over that, and
+// another tab may have changed the cookie, so before you destroy anything, check that
+// the page still shows this author.
 func (s *Store) Caller(r *http.Request) (Author, error) {
 	token, err := s.tokens.Resolve(r, r.PostFormValue("pass"), nil)
 	if err != nil {

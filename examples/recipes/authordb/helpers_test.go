@@ -30,6 +30,8 @@ var tests = map[string]func(*testing.T, *site){
 	"erasing a guest":               eraseGuest,
 	"double click on consent":       doubleConsent,
 	"double click on a code":        doubleRedeem,
+	"double click on a login":       doubleLogIn,
+	"double click on a recovery":    doubleRecovery,
 	"guest logs in, or only agrees": guestLogsIn,
 	"late renewal":                  lateRenewal,
 	"codes":                         codes,
@@ -158,8 +160,10 @@ func (s *site) redeem(code string, keep bool) route {
 	return func(w http.ResponseWriter, r *http.Request) error { return s.Redeem(w, r, code, keep) }
 }
 
-func (s *site) recovery(author string) route {
-	return func(w http.ResponseWriter, r *http.Request) error { return s.Recover(w, r, author) }
+func (s *site) recovery(author string) route { return s.recoveryKeeping(author, false) }
+
+func (s *site) recoveryKeeping(author string, keep bool) route {
+	return func(w http.ResponseWriter, r *http.Request) error { return s.Recover(w, r, author, keep) }
 }
 
 func (s *site) erase(w http.ResponseWriter, r *http.Request) error {

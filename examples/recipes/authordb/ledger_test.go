@@ -1,6 +1,7 @@
 package authordb_test
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"testing"
@@ -28,10 +29,11 @@ type ledger struct {
 
 // A grant is what a token is good for.
 type grant struct {
-	author   string
-	browser  *grant // the first of those that replaced each other
-	replaces *grant // until its first use
-	dead     bool
+	author    string
+	browser   *grant // the first of those that replaced each other
+	replaces  *grant // until its first use
+	recovered *grant // the browser that it becomes in a recovery
+	dead      bool
 }
 
 type code struct {
@@ -212,12 +214,16 @@ func (l *ledger) switched(a answer, old *grant, author string, keep bool, step s
 	if old.author == author {
 		return l.unchanged(a, nil, step+" unchanged")
 	}
-	if keep && l.authors[old.author] == "" {
+	l.keep(old, author, keep)
+	l.outcomes[step+" issued"]++
+	return l.issued(a, old, author)
+}
+
+func (l *ledger) keep(old *grant, author string, asked bool) {
+	if asked && !old.dead && l.authors[old.author] == "" && old.author != author {
 		l.outcomes["content moved"] += len(l.lines[old.author])
 		l.lines[author], l.lines[old.author] = append(l.lines[author], l.lines[old.author]...), nil
 	}
-	l.outcomes[step+" issued"]++
-	return l.issued(a, old, author)
 }
 
 func (l *ledger) offer(v visitor) {
@@ -245,14 +251,20 @@ func (l *ledger) logOut(v visitor) answer {
 	require.True(l.t, changes && value == "", "the cookie is cleared")
 	if old != nil && old.dead {
 		l.outcomes["logout revoked"]++
+		l.closeAccounts(old.browser)
 	} else if old != nil {
+		l.used(old)
 		l.kill(func(g *grant) bool { return g.browser == old.browser })
 	}
 	return a
 }
 
-func (l *ledger) lockOut(author string) {
-	l.kill(func(g *grant) bool { return g.author == author })
+func (l *ledger) closeAccounts(browser *grant) {
+	l.kill(func(g *grant) bool { return g.browser == browser && l.authors[g.author] != "" })
+}
+
+func (l *ledger) lockOut(author string, spared func(*grant) bool) {
+	l.kill(func(g *grant) bool { return g.author == author && !spared(g) })
 	for _, c := range l.codes {
 		c.dead = c.dead || c.author == author
 	}
@@ -268,25 +280,28 @@ func (l *ledger) erase(v visitor) answer {
 	}
 	require.NoError(l.t, a.err)
 	l.used(old)
-	l.lockOut(old.author)
+	l.lockOut(old.author, func(*grant) bool { return false })
+	l.closeAccounts(old.browser) // the route logs out too
 	l.erased[old.author], l.lines[old.author] = true, nil
 	delete(l.accounts, l.authors[old.author])
 	return a
 }
 
-func (l *ledger) recovery(v visitor, author string) answer {
-	old, a := l.grantOf(v), v.send(l.s.recovery(author))
+func (l *ledger) recovery(v visitor, author string, keep bool) answer {
+	old, a := l.grantOf(v), v.send(l.s.recoveryKeeping(author, keep))
 	if l.erased[author] {
 		return l.unchanged(a, authordb.ErrNoAuthor, "recover nobody")
 	}
-	if v.cookie != "" {
-		l.used(old)
+	if v.cookie == "" {
+		l.lockOut(author, func(*grant) bool { return false })
+		return l.issued(a, nil, author)
 	}
-	l.lockOut(author)
-	if v.cookie == "" || old.dead {
-		old = nil
-	}
-	return l.issued(a, old, author)
+	l.used(old)
+	l.keep(old, author, keep)
+	old.recovered = cmp.Or(old.recovered, new(grant))
+	l.lockOut(author, func(g *grant) bool { return g.browser == old.recovered && g.replaces == old })
+	l.grants[l.fresh(a)] = &grant{author: author, browser: old.recovered, replaces: old}
+	return a
 }
 
 func (l *ledger) write(author string) {

@@ -113,7 +113,7 @@ func (w *walk) step(a *actor) {
 	case n >= 92 && n < 95 && len(a.authors) > 0 && a.name != "thief":
 		author := pick(w.rng, a.authors)
 		a.keeps = ""
-		w.send(a, "recovers "+author, func(v visitor) answer { return w.recovery(v, author) })
+		w.send(a, "recovers "+author, func(v visitor) answer { return w.recovery(v, author, keep) })
 	default:
 		thief := w.actors[len(w.actors)-1]
 		if a != thief {
@@ -143,10 +143,23 @@ func (w *walk) connect(a *actor) string {
 			require.Empty(w.t, a.keeps, "%s has lost an author", a.name)
 			a.keeps = author
 		}
+		// An author who came by code or recovery is kept too, once the network is quiet.
+		if a.inFlight == 0 && a.name != "thief" && a.keeps == "" && w.authors[author] == "" && a.cookie != "" && w.isSoleHolder(a) {
+			a.keeps = author
+		}
 		a.authors = append(a.authors, author)
 		w.write(author)
 		return author
 	}
+}
+
+// isSoleHolder reports whether no other browser has a token that a's has replaced, or a twin of it.
+func (w *walk) isSoleHolder(a *actor) bool {
+	mine := w.grants[w.tokenOf(a.visitor)]
+	return !slices.ContainsFunc(w.actors, func(other *actor) bool {
+		g := w.grants[w.tokenOf(other.visitor)]
+		return other != a && (other.inFlight > 0 || g != nil && !g.dead && g.browser == mine.browser)
+	})
 }
 
 // send makes a request, maybe twice. Each may be served late, and answered late or never.

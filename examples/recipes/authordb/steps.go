@@ -112,8 +112,13 @@ func (s *Store) LogOut(w http.ResponseWriter, r *http.Request) error {
 		}
 		if err := s.write(r.Context(), func(tx *change) error {
 			old, err := tx.use(token)
-			if err != nil || old.revoked() { // whoever kept an old token has no say over its heirs
+			if err != nil {
 				return err
+			}
+			// A late answer of Renew can bring back a revoked token, and the account must still
+			// close. But a thief may have that token too, so it costs no one an anonymous author.
+			if old.revoked() {
+				return tx.revoke(`browser = $1 AND (SELECT account FROM authors WHERE id = author) IS NOT NULL`, old.browser)
 			}
 			return tx.revoke(`browser = $1`, old.browser)
 		}); err != nil {
@@ -128,7 +133,7 @@ func (s *Store) LogOut(w http.ResponseWriter, r *http.Request) error {
 // their credentials and codes at once. In their own browser, call [Store.LogOut] next.
 func (s *Store) Erase(ctx context.Context, author string) error {
 	return s.write(ctx, func(tx *change) error {
-		if err := tx.lockOut(author); err != nil {
+		if err := tx.lockOut(author, credential{}); err != nil {
 			return err
 		}
 		if err := s.host.EraseContent(ctx, tx.Tx, author); err != nil {
@@ -140,17 +145,18 @@ func (s *Store) Erase(ctx context.Context, author string) error {
 
 // Recover revokes an author's credentials and codes at once, and gives this browser a new
 // token for them. A token cannot tell thief from victim, so demand other proof. If the
-// cookie does not arrive, the thief is out all the same, and Recover can be repeated.
-func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string) error {
+// cookie does not arrive, the thief is out all the same, so let that proof be used again.
+// For keep, see [Store.LogIn].
+func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, keep bool) error {
 	token, _ := s.tokens.FromRequest(r) // a victim may have none
 	return s.step(w, r, token, func(tx *change, old credential) error {
-		if old.revoked() || old.author.ID == author {
-			old = credential{} // the thief has it too, so the new token starts afresh
+		if old.hash != "" {
+			old.browser = hashOf("recovery " + old.hash) // the thief may count as the old browser
 		}
-		if err := tx.lockOut(author); err != nil {
+		if err := tx.lockOut(author, old); err != nil {
 			return err
 		}
-		return tx.issue(old, author)
+		return s.moveOn(tx, old, author, keep)
 	})
 }
 
@@ -169,13 +175,20 @@ func (s *Store) switchAuthor(w http.ResponseWriter, r *http.Request, keep bool, 
 			return tx.checkRepeat(old, author)
 		case old.author.ID == author:
 			return nil // a late answer of Renew could put a revoked token in place of a new one
-		case keep && old.author.Account == "":
-			if err := s.host.MoveContent(tx.ctx, tx.Tx, old.author.ID, author); err != nil {
-				return err
-			}
 		}
-		return tx.issue(old, author)
+		return s.moveOn(tx, old, author, keep)
 	})
+}
+
+// moveOn issues a token for the author, who may also get what old wrote anonymously.
+func (s *Store) moveOn(tx *change, old credential, author string, keep bool) error {
+	anonymous := !old.revoked() && old.author.Account == ""
+	if keep && anonymous && old.author.ID != author {
+		if err := s.host.MoveContent(tx.ctx, tx.Tx, old.author.ID, author); err != nil {
+			return err
+		}
+	}
+	return tx.issue(old, author)
 }
 
 // step runs f on the credential that the browser came with, if any. Once that is

@@ -54,8 +54,6 @@ func nothingFromBeforeALogin(t *testing.T, s *site) {
 		assert.Equal(t, keep, len(s.linesOf(anonymous)) == 0)
 
 		require.ErrorIs(t, withToken.try(s.logIn("bob", true)), authordb.ErrRevoked)
-		withToken.do(s.LogOut)
-		v.author()
 	}
 }
 
@@ -72,7 +70,9 @@ func recoveryWithoutACookie(t *testing.T, s *site) {
 	assert.NotEqual(t, victim.author(), thief.author())
 	other, _ := s.member()
 	require.ErrorIs(t, other.try(s.redeem(code, false)), authordb.ErrBadCode)
-	other.do(s.recovery(id))
+	other.write("meanwhile")
+	other.do(s.recoveryKeeping(id, true))
+	assert.Equal(t, []string{"meanwhile"}, s.linesOf(id))
 	assert.Equal(t, id, other.author(), "it can be repeated in a browser that keeps cookies")
 }
 
@@ -95,6 +95,22 @@ func logOut(t *testing.T, s *site) {
 	guest, _ := s.guest()
 	guest.do(s.LogOut)
 	guest.isShutOut()
+
+	v, _ = s.member()
+	late := v.send(s.page())
+	v.do(s.logIn("ann", false))
+	v.author()
+	before = *v
+	require.NoError(t, v.receive(late))
+	v.do(s.LogOut) // with the revoked token
+	before.isShutOut()
+
+	guest, id := s.guest()
+	thief := *guest
+	guest.do(s.Consent)
+	guest.author()
+	thief.do(s.LogOut)
+	assert.Equal(t, id, guest.author(), "a revoked pass costs no one their author")
 }
 
 func eraseGuest(t *testing.T, s *site) {
@@ -127,7 +143,7 @@ func doubleClicks(t *testing.T, prepare func() (v *visitor, to route, author str
 			case '1', '2':
 				answers['a'+event-'1'] = clicked.send(to)
 			case 'j':
-				v.author()
+				_, _ = v.join() // a recovery refuses the old token at once
 			default:
 				require.NoError(t, v.receive(answers[event]), order)
 			}
@@ -151,6 +167,30 @@ func doubleRedeem(t *testing.T, s *site) {
 		v, _ := s.member()
 		return v, s.redeem(old.offer(), true), id
 	})
+}
+
+func doubleLogIn(t *testing.T, s *site) {
+	phone, _ := s.member()
+	phone.do(s.logIn("ann", false))
+	doubleClicks(t, func() (*visitor, route, string) {
+		v, _ := s.member()
+		return v, s.logIn("ann", true), phone.author()
+	})
+}
+
+func doubleRecovery(t *testing.T, s *site) {
+	doubleClicks(t, func() (*visitor, route, string) {
+		v, id := s.member()
+		return v, s.recovery(id), id
+	})
+
+	// The thief has the victim's present token too, and makes a twin with it.
+	stolen, id := s.member()
+	victim, _ := s.member()
+	thief := *victim
+	thief.do(s.redeem(stolen.offer(), false))
+	victim.do(s.recovery(id))
+	thief.isShutOut()
 }
 
 func guestLogsIn(t *testing.T, s *site) {

@@ -23,7 +23,7 @@ CREATE TABLE IF NOT EXISTS authors (
 CREATE TABLE IF NOT EXISTS credentials (
 	hash     TEXT PRIMARY KEY,
 	author   TEXT REFERENCES authors (id), -- NULL once it is revoked
-	browser  TEXT NOT NULL,                -- the first credential of those that replaced each other
+	browser  TEXT NOT NULL,                -- the same for credentials that replaced each other
 	replaces TEXT                          -- the credential to revoke at this one's first use
 );
 CREATE INDEX IF NOT EXISTS credentials_author ON credentials (author);
@@ -128,7 +128,7 @@ func (tx *change) use(token authortoken.Token) (credential, error) {
 		return c, err
 	}
 	// A double click's twin has the same author, and stays: its answer may come last.
-	if err := tx.revoke(`browser = $1 AND (hash = $2 OR author <> $3)`, c.browser, c.replaces, c.author.ID); err != nil {
+	if err := tx.revoke(`(hash = $1 OR browser = $2 AND author <> $3)`, c.replaces, c.browser, c.author.ID); err != nil {
 		return c, err
 	}
 	return c, tx.exec(`UPDATE credentials SET replaces = NULL WHERE hash = $1`, hash)
@@ -164,13 +164,14 @@ func (tx *change) revoke(where string, args ...any) error {
 	return rows.Err()
 }
 
-// lockOut ends every way of being the author, but for a login.
-func (tx *change) lockOut(author string) error {
+// lockOut ends every way of being the author, but for a login. It spares an unused
+// token that was issued to replace old, as after a double click.
+func (tx *change) lockOut(author string, old credential) error {
 	if err := tx.row(`SELECT id FROM authors WHERE id = $1`, author).Scan(&author); err != nil {
 		return ifNoRows(err, ErrNoAuthor)
 	}
 	if err := tx.exec(`DELETE FROM codes WHERE author = $1`, author); err != nil {
 		return err
 	}
-	return tx.revoke(`author = $1`, author)
+	return tx.revoke(`author = $1 AND NOT (browser = $2 AND COALESCE(replaces, '') = $3)`, author, old.browser, old.hash)
 }
