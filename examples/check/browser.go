@@ -10,7 +10,6 @@ import (
 	"net/http/cookiejar"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -108,11 +107,11 @@ func (b *browser) try(t trip) response {
 
 // detour says how to get past a redirect or a login, or is nil if the answer to a
 // request for u is neither.
-func detour(what string, u *url.URL, status int, h http.Header) error {
+func (b *browser) detour(what string, u *url.URL, status int, h http.Header) error {
 	const wayIn = `give the login's cookie or key with -header "Name: value", or put user:password@ in the URL`
 	if location, err := u.Parse(h.Get("Location")); err == nil && status/100 == 3 && h.Get("Location") != "" {
 		location.User = nil
-		return fmt.Errorf("the %s answered %s, with Location %q; check that URL, or if it is a login, %s", what, statusText(status), location, wayIn)
+		return fmt.Errorf("the %s answered %s, with Location %q; check that URL, or if it is a login, %s", what, statusText(status), b.redact(location.String()), wayIn)
 	}
 	if status == http.StatusUnauthorized {
 		return fmt.Errorf("the %s answered %s; %s", what, statusText(status), wayIn)
@@ -127,7 +126,7 @@ func statusText(code int) string {
 func (b *browser) header(cookies ...*http.Cookie) http.Header {
 	r := http.Request{Header: http.Header{"User-Agent": {"Mozilla/5.0 (compatible; authortoken-check)"}}}
 	maps.Copy(r.Header, b.headers)
-	for _, c := range slices.Concat(b.cookies, cookies) {
+	for _, c := range cookies {
 		if c != nil {
 			r.AddCookie(c)
 		}

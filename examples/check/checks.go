@@ -43,7 +43,7 @@ var checks = []struct {
 
 func firstVisit(b *browser) verdict {
 	b.first = b.get(typed, nil)
-	if err := detour("page", b.page, b.first.status, b.first.header); err != nil {
+	if err := b.detour("page", b.page, b.first.status, b.first.header); err != nil {
 		b.silence = err
 		return verdict{}
 	}

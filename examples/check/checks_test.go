@@ -186,6 +186,8 @@ func TestPageThatMayNotBeFramed(t *testing.T) {
 		}
 	}
 
+	onlyOwn := nginx(`proxy_set_header Cookie "token=$cookie_token"; add_header X-Frame-Options DENY;`)
+	checkPad(t, behind(t, "nginx", pad(t, config{Guests: true}), onlyOwn)).assertSound(t, "embed")
 	lax := nginx("proxy_cookie_flags ~ samesite=lax;")
 	checkPad(t, behind(t, "nginx", pad(t, config{}), lax, nginx("add_header X-Frame-Options DENY;"))).assertSound(t, "embed")
 	checkPad(t, behind(t, "nginx", pad(t, config{}), lax, nginx(`add_header Content-Security-Policy "frame-ancestors blog.test";`))).assertFaults(t, "embed", "SameSite=None")

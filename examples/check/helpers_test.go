@@ -149,7 +149,7 @@ func checkAtPace(t *testing.T, second time.Duration, args ...string) (o outcome)
 	var out strings.Builder
 	o.code = run(t.Context(), args, &out, &out, network{dial, second})
 	o.output = out.String()
-	assert.LessOrEqual(t, int(connections.Load()), 50)
+	assert.LessOrEqual(t, int(connections.Load()), 53)
 	assert.NotRegexp(t, `[tg]\.\w{20}|hush|[\w-]{60}`, o.output)
 	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
 		if m[2] == string(fault) {

@@ -11,9 +11,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
+	"net/url"
 	"os"
 	"regexp"
 	"time"
@@ -43,6 +45,14 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer, n network
 // anyToken finds tokens and passes in what a server said, which an error may quote.
 var anyToken = regexp.MustCompile(plainToken + "|" + sealedToken + `|g\.[0-9A-Za-z]{20}`)
 
+// whySilent leaves out the URL of a failed request, whose query may hold a key.
+func (b *browser) whySilent() string {
+	if failure, ok := errors.AsType[*url.Error](b.silence); ok {
+		return b.redact(failure.Err.Error())
+	}
+	return b.silence.Error()
+}
+
 // report runs the checks, and prints a line for each.
 func report(b *browser, out io.Writer) (exitCode int) {
 	say := func(name string, v verdict) {
@@ -55,7 +65,7 @@ func report(b *browser, out io.Writer) (exitCode int) {
 			b.oddStatus = ""
 			v = c.run(b)
 			if b.silence != nil {
-				say(c.name, verdict{noAnswer, b.redact(b.silence.Error())})
+				say(c.name, verdict{noAnswer, b.whySilent()})
 				return cmp.Or(exitCode, exitTrouble)
 			}
 			if b.oddStatus != "" {

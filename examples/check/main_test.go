@@ -50,14 +50,14 @@ func TestNoAnswer(t *testing.T) {
 	}
 	for want, args := range map[string][]string{
 		"refused":                             {nobody},
-		"socket +no answer":                   {"-socket", nobody, serve(sound.ServeHTTP)},
+		"socket +no answer":                   {"-socket", nobody + "?key=hush", serve(sound.ServeHTTP)},
 		"certificate":                         {rig.Serve(t, "https", host, sound) + "/p/x"},
 		"404 Not Found":                       {serve(http.NotFound)},
 		`302 Found, with Location "` + nobody: {serve(http.RedirectHandler(nobody, http.StatusFound).ServeHTTP)},
 		`308 .* Location "http://[^"]+/p/y"`:  {serve(authortoken.Middleware(http.RedirectHandler("y", http.StatusPermanentRedirect)).ServeHTTP)},
 		`socket +no answer .*301 .*/socket/"`: {"-socket", serve(http.RedirectHandler("/socket/", http.StatusMovedPermanently).ServeHTTP), serve(sound.ServeHTTP)},
-		`Location .*/login\?key=…&again=…&also=….*-header`: {"-header", "Authorization: Bearer hush/1", "-header", "Cookie: a=b; session=hush2", strings.Replace(
-			serve(http.RedirectHandler("/login?key=hush%2F1&again=hush2&also=hush3", http.StatusFound).ServeHTTP), "://", "://me:hush3@", 1)},
+		`Location .*/login\?key=…&again=…&also=….*-header`: {"-header", "Authorization: Bearer hush/1", "-header", "Cookie: a=1234; 1234=1234hush2", strings.Replace(
+			serve(http.RedirectHandler("/login?key=hush%2F1&again=1234hush2&also=hush3", http.StatusFound).ServeHTTP), "://", "://me:hush3@", 1)},
 		"first visit +no answer .*503": {failsAfter(0, http.StatusServiceUnavailable)},
 		"cache +no answer .*502":       {failsAfter(3, http.StatusBadGateway)},
 		"cache +no answer .*429":       {failsAfter(3, http.StatusTooManyRequests)},
@@ -77,14 +77,14 @@ func TestNoAnswer(t *testing.T) {
 
 func TestPadBehindALogin(t *testing.T) {
 	base := behind(t, "haproxy", pad(t, config{Guests: true, Renew: true}), proxy.Edit{Old: "frontend pad", New: "userlist all\nuser me insecure-password hush\nfrontend pad"},
-		haproxy("http-request auth unless { http_auth(all) } || { req.cook(login) hush } { hdr(X-Key) hush }"))
+		haproxy("http-request auth unless { http_auth(all) } || { req.fhdr(Cookie) -m beg 'login={\"hush\"}' } { hdr(X-Key) hush }"))
 	o := checkPad(t, base)
 	assert.Equal(t, exitTrouble, o.code)
 	assert.Regexp(t, "401 Unauthorized.*-header.*user:password@", o.output)
 
 	check(t, "-insecure", "-socket", base+"/socket", strings.Replace(base, "://", "://me:hush@", 1)+"/p/x").assertSound(t, "author")
 	checkPad(t, base, "-header", "Authorization: Basic bWU6aHVzaA==").assertSound(t)
-	checkPad(t, base, "-header", "cookie: token=t.abcdefghij1234567890; login=hush", "-header", "X-Key: hush").assertSound(t)
+	checkPad(t, base, "-header", `cookie: token=t.abcdefghij1234567890; login={"hush"}`, "-header", "X-Key: hush").assertSound(t)
 
 	o = check(t, "-insecure", "-socket", base+"/socket", rig.Serve(t, "https", host, pad(t, config{}))+"/p/x")
 	assert.Equal(t, exitTrouble, o.code)

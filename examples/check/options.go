@@ -23,9 +23,8 @@ type options struct {
 	insecure     bool
 	messages     []string
 	author       *regexp.Regexp
-	headers      http.Header    // without Cookie
-	cookies      []*http.Cookie // of the Cookie header
-	secrets      []string       // which must not be printed
+	headers      http.Header
+	secrets      []string // which must not be printed
 }
 
 // parseOptions reports false, and says why, if args are no good.
@@ -102,29 +101,44 @@ func (o *options) setAuthor(pattern string) (err error) {
 }
 
 func (o *options) setHeaders(lines []string) error {
-	given := http.Header{}
+	o.headers = http.Header{}
+	var cookies []string
 	for i, line := range lines {
 		name, value, found := strings.Cut(line, ":")
-		if !found || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
+		switch {
+		case !found || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value):
 			return fmt.Errorf(`-header number %d is not of the form "Name: value"`, i+1)
+		case strings.EqualFold(name, "Host"):
+			return errors.New("-header cannot set Host; put the host in the URL")
+		case strings.EqualFold(name, "Cookie"):
+			cookies = append(cookies, strings.Split(value, ";")...)
+		default:
+			o.headers.Add(name, strings.TrimSpace(value))
+			o.secrets = append(o.secrets, strings.Fields(value)...)
 		}
-		given.Add(name, strings.TrimSpace(value))
-		o.secrets = append(o.secrets, strings.FieldsFunc(value, func(c rune) bool { return strings.ContainsRune(" ;=", c) })...)
 	}
-	if given.Get("Host") != "" {
-		return errors.New("-header cannot set Host; put the host in the URL")
+
+	// Package http would drop or quote some values that browsers send as they are.
+	var kept []string
+	for _, pair := range cookies {
+		name, value, _ := strings.Cut(strings.TrimSpace(pair), "=")
+		o.secrets = append(o.secrets, value)
+		// A header that was copied from a browser has its token too, and no newcomer does.
+		if name != "" && !isOurs(&http.Cookie{Name: name, Value: value}) {
+			kept = append(kept, strings.TrimSpace(pair))
+		}
 	}
-	// A header that was copied from a browser has its token too, and no newcomer does.
-	o.cookies = slices.DeleteFunc((&http.Request{Header: given}).Cookies(), isOurs)
-	given.Del("Cookie")
-	o.headers = given
+	if len(kept) > 0 {
+		o.headers.Set("Cookie", strings.Join(kept, "; "))
+	}
 	return nil
 }
 
 // redact takes the secrets out of a text that quotes the server, which may echo them.
 func (o *options) redact(text string) string {
 	const shortest = 4 // a shorter one, such as the 1 of "consent=1", would only garble the text
-	for _, secret := range o.secrets {
+	longestFirst := func(a, b string) int { return len(b) - len(a) }
+	for _, secret := range slices.SortedFunc(slices.Values(o.secrets), longestFirst) {
 		if len(secret) >= shortest {
 			text = strings.NewReplacer(secret, "…", url.QueryEscape(secret), "…").Replace(text)
 		}

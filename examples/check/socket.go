@@ -34,7 +34,7 @@ func socket(b *browser) verdict {
 	// A 401 that asks for no login is the host's way to pass on an error of Resolve.
 	refused := resp.StatusCode == http.StatusForbidden || resp.StatusCode == http.StatusUnauthorized && resp.Header.Get("WWW-Authenticate") == ""
 	if !refused {
-		if err := detour("handshake", b.socket, resp.StatusCode, resp.Header); err != nil {
+		if err := b.detour("handshake", b.socket, resp.StatusCode, resp.Header); err != nil {
 			b.silence = err
 		}
 		return verdict{fault, "The handshake got " + statusText(resp.StatusCode) + " and no socket." + fix}
@@ -59,55 +59,80 @@ func author(b *browser) verdict {
 	if !b.socketOpens {
 		return verdict{cannotTell, `This waits for the "socket" check to pass.`}
 	}
-	start, visit, other := time.Now(), b.get(typed, nil), b.get(typed, nil)
-	if visit.own == nil || other.own == nil {
-		return verdict{cannotTell, "A newcomer got no token, so there is no cookie to send."}
+	// Under sticky sessions, only a new visitor reaches another replica.
+	start, visits := time.Now(), make([]response, visitors)
+	for i := range visits {
+		if visits[i] = b.get(typed, nil); visits[i].own == nil {
+			return verdict{cannotTell, "A newcomer got no token, so there is no cookie to send."}
+		}
 	}
-	v := compareAuthors(b, visit, other)
-	if v.result == fault && expired(visit.own, start) {
+	v := compareAuthors(b, visits)
+	if v.result == fault && expired(visits[0].own, start) {
 		return verdict{cannotTell, "The cookie expired during the check."}
 	}
 	return v
 }
 
-func compareAuthors(b *browser, visit, other response) verdict {
+// The first visitor opens many sockets, and each of the others two.
+const visitors, firstsSockets = 5, 5
+
+func compareAuthors(b *browser, visits []response) verdict {
 	const (
 		passHeaders = "pass Host (with its port), Origin and Cookie on unchanged on the socket's route"
 		sameConfig  = "give that route the page's Keys and Prefix on every replica"
 		someRefused = "Some sockets name no author. Have each proxy " + passHeaders + ", and " + sameConfig + "."
 	)
-	me := b.whoAmI(visit, b.origin())
-	if me == "" {
-		if b.whoAmI(visit, "") != "" {
+	first := b.whoAmI(visits[0], b.origin())
+	if first == "" {
+		if b.whoAmI(visits[0], "") != "" {
 			return verdict{fault, someRefused + " One without Origin was let in, so start with Host."}
 		}
 		return verdict{fault, "No answer names an author. If -send and -author are right, the socket is refused: have the proxy " + passHeaders + ", and " + sameConfig + "."}
 	}
-	for range returns - 1 {
-		if again := b.whoAmI(visit, b.origin()); again == "" {
-			return verdict{fault, someRefused}
-		} else if again != me {
-			return verdict{fault, fmt.Sprintf("One cookie gave two authors, so visitors are guests. Have the proxy pass the cookie %q on to the socket, and %s.", visit.own.Name, sameConfig)}
+
+	authors := []string{first}
+	for i, visit := range visits {
+		more := firstsSockets - 1
+		if i > 0 {
+			authors, more = append(authors, b.whoAmI(visit, b.origin())), 1
+		}
+		for range more {
+			switch again := b.whoAmI(visit, b.origin()); {
+			case again == "" || authors[i] == "":
+				return verdict{fault, someRefused}
+			case again != authors[i]:
+				return verdict{fault, fmt.Sprintf("One cookie gave two authors, so visitors are guests. Have the proxy pass the cookie %q on to the socket, and %s.", visit.own.Name, sameConfig)}
+			case slices.Contains(authors[:i], again):
+				return verdict{fault, "Two visitors are one author. Check that -author finds the socket's own author, and that the server takes it from Resolve."}
+			}
 		}
 	}
-	if you := b.whoAmI(other, b.origin()); you == "" {
-		return verdict{fault, someRefused}
-	} else if you == me {
-		return verdict{fault, "Two visitors are one author. Check that -author finds the socket's own author, and that the server takes it from Resolve."}
-	}
-	for range 3 { // for replicas
-		if b.whoAmI(visit, b.page.Scheme+"://another-site.invalid") == me {
+	for i, visit := range visits[:3] {
+		if b.whoAmI(visit, b.page.Scheme+"://another-site.invalid") == authors[i] {
 			return verdict{fault, "A socket with another site's Origin got the cookie's author, so any site can write as the visitor. " +
 				"Have the proxy pass Origin on unchanged, and give Resolve all of the handshake's headers."}
 		}
 	}
-	// A route that lets cookies through by name may know only one of the two.
-	if frame := b.try(framed); frame.isStranger() {
-		if first := b.whoAmI(frame, b.origin()); first == "" || first != b.whoAmI(frame, b.origin()) {
-			return verdict{fault, fmt.Sprintf("An embed's sockets do not keep one author. Have the proxy pass the cookie %q on to the socket.", frame.embed.Name)}
-		}
+	if name := embedCookieThatIsLost(b); name != "" {
+		return verdict{fault, fmt.Sprintf("An embed's sockets do not keep one author. Have the proxy pass the cookie %q on to the socket.", name)}
 	}
-	return verdict{ok, fmt.Sprintf("One cookie is one author on %d sockets, two visitors differ, and another site gets neither.", returns)}
+	return verdict{ok, fmt.Sprintf("Each of %d visitors keeps an author of their own, and another site does not get it.", visitors)}
+}
+
+// embedCookieThatIsLost returns its name, or "". A route that lets cookies through by
+// name may know only the own cookie's.
+func embedCookieThatIsLost(b *browser) string {
+	if limit, listsSites := framingLimit(b.first.header, b.page); limit != "" && !listsSites {
+		return "" // there are no embeds
+	}
+	frame := b.try(framed)
+	if !frame.isStranger() {
+		return ""
+	}
+	if author := b.whoAmI(frame, b.origin()); author != "" && author == b.whoAmI(frame, b.origin()) {
+		return ""
+	}
+	return frame.embed.Name
 }
 
 // dial opens a socket as Chromium would after the visit, from a page on origin. With

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"net/http"
 	"os"
 	"os/exec"
@@ -110,6 +111,19 @@ func TestSocketWithAnotherConfig(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestBrokenReplicaBehindStickySessions(t *testing.T) {
+	good := pad(t, config{Guests: true, Keys: key1})
+	handlers := []http.Handler{good, good, good, split(good, pad(t, config{Guests: true, Keys: key2}))}
+	for first := range handlers {
+		servers := "balance roundrobin\ncookie SRV insert indirect\n"
+		for i := range handlers {
+			upstream := strings.TrimPrefix(rig.Serve(t, "http", "127.0.0.1", handlers[(first+i)%len(handlers)]), "http://")
+			servers += fmt.Sprintf("server s%d %s cookie s%[1]d\n", i, upstream)
+		}
+		checkPad(t, behind(t, "haproxy", good, proxy.Edit{Old: "server pad 127.0.0.1:9001", New: servers})).assertFaults(t, "author", "on every replica")
 	}
 }
 

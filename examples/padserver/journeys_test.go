@@ -75,6 +75,8 @@ var underOnePolicy = journeys{
 	"lines of an earlier author":       linesAreHeld,
 	"lines before the first join":      linesBeforeTheFirstJoin,
 	"line is refused":                  lineIsRefused,
+	"no-referrer policy":               noReferrer,
+	"tabs do not chase each other":     tabsDoNotChaseEachOther,
 	"released page":                    releasedPage,
 	"reader keeps their place":         readerKeepsPlace,
 	"limits are explained":             limitsAreExplained,

@@ -191,6 +191,24 @@ func loginExpires(t *testing.T, j journey) {
 	}
 }
 
+func tabsDoNotChaseEachOther(t *testing.T, j journey) {
+	j.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.URL.Path == "/hello" {
+			r.Header.Del("Cookie") // so each fetch makes a new author
+		}
+		next.ServeHTTP(w, r)
+	})
+	other := j.tab.Another()
+	old := author(t, j.tab.Open(j.own()))
+	author(t, other.Open(j.own()))
+	j.tab.Eval(`delete window.clientVars, ['pagehide', 'pageshow'].forEach((type) => dispatchEvent(new PageTransitionEvent(type, {persisted: true})))`)
+	next := author(t, j.tab)
+	require.NotEqual(t, old, next)
+	other.Await(fmt.Sprintf("clientVars.userId !== %q", old))
+	assert.Equal(t, next, author(t, other))
+	assert.EqualValues(t, 1, j.hellos.Load())
+}
+
 func hostControls(t *testing.T, j journey) {
 	j.tune("")
 	id, other := author(t, j.tab.Open(j.own())), j.tab.Another()

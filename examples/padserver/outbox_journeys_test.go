@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/coder/websocket"
@@ -63,14 +64,18 @@ func linesAreHeld(t *testing.T, j journey) {
 
 func linesBeforeTheFirstJoin(t *testing.T, j journey) {
 	noSocket := func() (undo func()) { return j.route("/socket", http.NotFound) }
+	j.tune("")
 	undo := noSocket()
 	add(j.tab.Open(j.own()), "nobody's")
-	add(j.tab.Reload(), "this page's")
+	add(j.tab.Reload(), "logged out")
+	j.tab.Eval(`connection.reconnect()`)
+	add(j.tab, "this page's")
 	undo()
 	j.tab.Await(`document.querySelector('li')`)
 	id := author(t, j.tab)
 	assert.Equal(t, id+" this page's", lines(j.tab))
-	assert.Equal(t, "held nobody's", unsent(j.tab), "anyone may have been at that page")
+	assert.Equal(t, "held nobody's|held logged out", unsent(j.tab), "anyone may have been at that page")
+	press(j.tab, "discard")
 	press(j.tab, "discard")
 
 	undo = noSocket()
@@ -102,21 +107,30 @@ func lineIsRefused(t *testing.T, j journey) {
 		j.tab.Eval(`text.value = '', text.dispatchEvent(new Event('input'))`)
 	}
 
-	// This server hangs up on every line without a word, as a proxy may on a big one.
-	s := newSites(t, "https", authortoken.Config{})
-	s.tune(`waits: {firstDelay: 10}`)
-	s.route("/socket", func(w http.ResponseWriter, r *http.Request) {
-		if conn, err := websocket.Accept(w, r, nil); err == nil {
+	// This server takes no line and does not say so, as a proxy may on a big one.
+	for _, hangsUp := range []bool{true, false} {
+		s := newSites(t, "https", authortoken.Config{})
+		s.tune(`waits: {firstDelay: 10, patience: 700}`)
+		var lines atomic.Int32
+		s.route("/socket", func(w http.ResponseWriter, r *http.Request) {
+			conn, err := websocket.Accept(w, r, nil)
+			if err != nil {
+				return
+			}
 			defer conn.CloseNow()
-			_, _, _ = conn.Read(r.Context())
-			_ = wsjson.Write(r.Context(), conn, serverMessage{"CLIENT_VARS", serverData{UserID: id}})
-			_, _, _ = conn.Read(r.Context())
-		}
-	})
-	author(t, j.tab.Open(s.own()))
-	add(j.tab, "poison")
-	j.tab.Await(`document.querySelector('#unsent .refused') && document.getElementById('offline').hidden`)
-	assert.EqualValues(t, 4, s.sockets.Load())
+			for msg := (clientMessage{}); wsjson.Read(r.Context(), conn, &msg) == nil; {
+				if msg.Type == "CLIENT_READY" {
+					_ = wsjson.Write(r.Context(), conn, serverMessage{"CLIENT_VARS", serverData{UserID: id}})
+				} else if lines.Add(1); hangsUp {
+					return
+				}
+			}
+		})
+		author(t, j.tab.Open(s.own()))
+		add(j.tab, "poison")
+		j.tab.Await(`document.querySelector('#unsent .refused') && document.getElementById('offline').hidden`)
+		assert.EqualValues(t, 3, lines.Load())
+	}
 }
 
 // releasedPage runs the connection.js of commit 6c46090 against this server, and then

@@ -130,6 +130,11 @@ class Outbox {
     this.#write(this.#read().map((line) => (!line.author || line.author === this.#firstAuthor ? {...line, author} : line)));
   }
 
+  /** Notes that the author may have changed, so lines from before the first join are held too. */
+  doubtAuthor() {
+    this.#firstAuthor = randomID();
+  }
+
   /** Returns the line to send next, if there is one. */
   next() {
     return this.#read().find(({author, refused}) => author === this.author && refused === undefined);
@@ -170,8 +175,8 @@ class Outbox {
   }
 
   /**
-   * Notes that a socket closed on this line. A server or proxy that finds a message
-   * too big may not get to say so, and the third time is no accident.
+   * Notes that a socket ended on this line. A server or proxy that does not take a
+   * message may not say so, and the third time is no accident.
    * @param {string} id
    */
   countDrop(id) {
@@ -342,11 +347,14 @@ class PadSocket {
  * @property {() => void} reconnect gives every tab a new socket; call it after a login, a logout or consent
  */
 
+const RECONNECT = 'reconnect'; // tabs send each other this, or an author's ID
+
 /**
- * Joins a pad, and stays joined. Every socket but the first fetches the cookie first.
+ * Joins a pad, and stays joined. Each reconnect fetches the cookie first.
  * @param {object} options
  * @param {URL} options.socketURL
- * @param {URL} options.cookieURL a route that Middleware wraps, for GET and POST
+ * @param {URL} options.cookieURL a route that Middleware wraps, for GET and POST. Like
+ *   any such route it must receive the cookie, or it replaces the author.
  * @param {string} options.padId
  * @param {(me: {userId: string, guest: boolean, passLasts: boolean}, all: Line[]) => void} options.onJoin
  *   runs for each new socket, with all of the pad's lines
@@ -439,7 +447,7 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
       outbox.refuse(lineID, reason);
       return open();
     }
-    if (how === 'closed' && lineID) outbox.countDrop(lineID);
+    if (lineID) outbox.countDrop(lineID);
     waiting.afterSocket(joinedFor, how === 'timed out');
     retry(behindLogin && joinedFor === 0);
   }
@@ -461,7 +469,13 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
   function listenToTabs() {
     try {
       otherTabs = new BroadcastChannel(socketURL.href);
-      otherTabs.onmessage = ({data}) => data !== outbox.author && openNow(fetchFirst || outbox.author !== '');
+      otherTabs.onmessage = ({data}) => {
+        if (data === outbox.author) return;
+        outbox.doubtAuthor();
+        // A tab that names an author has the cookie. If this one fetched too, a route that
+        // never sees the cookie would make the two replace each other's author for ever.
+        openNow(data === RECONNECT || (fetchFirst && !outbox.author));
+      };
     } catch {
       // Cookies are blocked, so the tabs share no author.
     }
@@ -495,7 +509,8 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
     pass: pass.get,
     dropPass: () => pass.set(''),
     reconnect() {
-      otherTabs?.postMessage('reconnect'); // which is no author's ID
+      otherTabs?.postMessage(RECONNECT);
+      outbox.doubtAuthor();
       openNow(true);
     },
   };

@@ -33,7 +33,7 @@ function drawLine({id, text, held, refused}, {send, discard, edit}) {
     choice.append(Object.assign(document.createElement('button'), {name, className: 'link', textContent: label, onclick}));
   if (refused === undefined) {
     line.className = 'held';
-    choice.append('You were another author when this was written.');
+    choice.append('This may have been written as another author.');
     button('send', 'Send it as me', () => send(id));
   } else {
     line.className = 'refused';
