@@ -26,6 +26,7 @@ const (
 type cookie struct {
 	name         string
 	isEmbed      bool
+	partitioned  bool
 	needsSecure  bool // browsers refuse this name without Secure
 	path, domain string
 	maxAge       int // in seconds
@@ -63,14 +64,14 @@ func newCookies(c Config) []*cookie {
 	own.deleteAttributes = scope + "; Max-Age=0; HttpOnly"
 
 	embed := own
-	embed.name, embed.isEmbed = c.Prefix+"embed.token", true
+	embed.name, embed.isEmbed, embed.partitioned = c.Prefix+"embed.token", true, true
 	return []*cookie{&own, &embed}
 }
 
-// leftover returns the embed cookie of the first release, which had the name of
-// the own cookie c. It is read as c, and is only ever deleted.
+// leftover returns the partitioned namesake of the own cookie c, which the first
+// release gave to embeds. It is read as c, and is only ever deleted.
 func (c cookie) leftover() *cookie {
-	c.isEmbed = true
+	c.partitioned = true
 	return &c
 }
 
@@ -82,22 +83,22 @@ func (c *cookie) hasScope(path, domain string) bool {
 type reading struct {
 	token     Token
 	fromEmbed bool // the token is the embed cookie's
-	outdated  bool // the cookie needs renewing, or another name or encoding
+	otherForm bool // the cookie has another name or encoding than the one that is written
 }
 
 // read returns the first valid own cookie, or else the first valid embed cookie.
 // It serves the page and the socket, so they always agree.
 func (m *Manager) read(r *http.Request) (carried reading) {
 	lines := r.Header["Cookie"]
-	for _, preferred := range [...]*cookie{m.own, m.embed} {
+	for _, written := range [...]*cookie{m.own, m.embed} {
 		for _, c := range m.cookies {
-			if c.isEmbed != preferred.isEmbed {
+			if c.isEmbed != written.isEmbed {
 				continue
 			}
 			var otherEncoding bool
 			if carried.token, otherEncoding = c.find(lines); !carried.token.IsZero() {
 				carried.fromEmbed = c.isEmbed
-				carried.outdated = m.renew || otherEncoding || c != preferred
+				carried.otherForm = otherEncoding || c != written
 				return carried
 			}
 		}
@@ -154,9 +155,9 @@ func unescape(value string) string {
 	return value
 }
 
-// hasLeftover reports whether r has two tokens under the own name. Any other value
-// is a neighbour's, and can never outrank ours.
-func (m *Manager) hasLeftover(r *http.Request) bool {
+// hasTwoOwnTokens reports whether r has two tokens under the own name. Any other
+// value is a neighbour's, and can never outrank ours.
+func (m *Manager) hasTwoOwnTokens(r *http.Request) bool {
 	lines, namesakes := r.Header["Cookie"], 0
 	for range cookieValues(lines, m.own.name) {
 		namesakes++

@@ -27,9 +27,8 @@ func (m *Manager) Ensure(w http.ResponseWriter, r *http.Request) (Token, error) 
 	return t, err
 }
 
-// ensure is Ensure, and also reports whether the token is minted: so far it is
-// only in the response.
-func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, minted bool, err error) {
+// ensure is Ensure, and also reports whether the token is so far only in the response.
+func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, onlyInResponse bool, err error) {
 	if err := m.checkWrite(w, r); err != nil {
 		return Token{}, false, err
 	}
@@ -44,11 +43,11 @@ func (m *Manager) ensure(w http.ResponseWriter, r *http.Request) (t Token, minte
 		t, err = m.mint(h, r, carried, cleared)
 		return t, true, err
 	}
-	if !carried.fromEmbed && !carried.outdated {
-		return carried.token, false, nil // the ordinary return visit
+	if carried.fromEmbed || m.isDueForRewrite(carried) {
+		t, err = m.refresh(h, r, carried)
+		return t, false, err
 	}
-	t, err = m.refresh(h, r, carried)
-	return t, false, err
+	return carried.token, false, nil
 }
 
 // mint gives a visitor their first token, or their next one after Clear.
@@ -70,7 +69,7 @@ func (m *Manager) mint(h http.Header, r *http.Request, carried reading, cleared 
 	} else {
 		m.warnIfUnopened(r, "replacing a sealed cookie")
 		t = m.firstToken(r.Context())
-		err = v.send(h, h["Set-Cookie"], m.planStore(v, t))
+		err = v.send(h, h["Set-Cookie"], m.planStore(make([]write, 0, usualWrites), v, t))
 	}
 	if err != nil {
 		return Token{}, err
@@ -90,7 +89,7 @@ func (m *Manager) refresh(h http.Header, r *http.Request, carried reading) (Toke
 	if v.fromEmbed && v.mayWriteOwn() {
 		m.warnIfUnopened(r, "replacing a sealed cookie") // the token is about to take the own cookie's place
 	}
-	if err := v.send(h, h["Set-Cookie"], m.planRefresh(v)); err != nil {
+	if err := v.send(h, h["Set-Cookie"], m.planRefresh(make([]write, 0, usualWrites), v)); err != nil {
 		return Token{}, err
 	}
 	return carried.token, nil
@@ -108,14 +107,14 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 		m.log().Error("authortoken: the middleware will set no cookie", "error", err)
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		keepPrivate(w.Header())
-		if t, minted, err := m.ensure(w, r); err == nil {
+		if t, onlyInResponse, err := m.ensure(w, r); err == nil {
 			ctx := NewContext(r.Context(), t)
-			if minted {
+			if onlyInResponse {
 				ctx = context.WithValue(ctx, mintedKey{m}, t)
 			}
 			r = r.WithContext(ctx)
 		}
+		keepPrivate(w.Header(), nil)
 		next.ServeHTTP(w, r)
 	})
 }

@@ -211,16 +211,37 @@ func TestOneOutcomeBehindMiddleware(t *testing.T) {
 
 func TestPageAllocations(t *testing.T) {
 	w, first, again := httptest.NewRecorder(), get(), get(cookieA)
-	assert.LessOrEqual(t, allocs(t, func() {
-		clear(w.Header())
-		_, _ = authortoken.Ensure(w, first)
-	}), 4.0)
+	ensuring := func(m *authortoken.Manager) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = m.Ensure(w, r) })
+	}
+	page := http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})
+	plain, renewing := manager(t, authortoken.Config{}), manager(t, authortoken.Config{Renew: true})
+	for name, c := range map[string]struct {
+		h    http.Handler
+		r    *http.Request
+		most float64
+	}{
+		"first visit":           {ensuring(plain), first, 2},
+		"Ensure with Renew":     {ensuring(renewing), again, 2},
+		"Middleware":            {plain.Middleware(page), again, 4},
+		"Middleware with Renew": {renewing.Middleware(page), again, 5},
+	} {
+		assert.LessOrEqual(t, allocs(t, func() {
+			clear(w.Header())
+			c.h.ServeHTTP(w, c.r)
+		}), c.most, name)
+	}
+}
 
-	page := authortoken.Middleware(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
-	assert.LessOrEqual(t, allocs(t, func() {
-		clear(w.Header())
-		page.ServeHTTP(w, again)
-	}), 4.0)
+// The three headers share one array.
+func TestHandlerCanAddToEachHeader(t *testing.T) {
+	tok, h := ensure(t, manager(t, authortoken.Config{}), get())
+	for _, name := range []string{"Set-Cookie", "Cache-Control", "Vary"} {
+		h.Add(name, "more")
+	}
+	assert.Equal(t, http.Header{
+		"Set-Cookie": {"token=" + tok.Secret() + live + secureLax, "more"}, "Cache-Control": {private, "more"}, "Vary": {"Cookie", "more"},
+	}, h)
 }
 
 func TestEmbedCookieDoesNotCountOnAForgedForm(t *testing.T) {

@@ -29,22 +29,23 @@ const (
 // A visit is all that decides what a response writes.
 type visit struct {
 	reading
-	hasLeftover  bool // a second token has the own name; see cookie.leftover
-	embedDiffers bool // beside the own cookie, the embed cookie has another token
+	hasLeftover  bool // see cookie.leftover
+	embedDiffers bool // the embed cookie may be written, and has another token than the own
 
-	place   place
-	https   bool
-	safe    bool // see isSafe
-	relayed bool // see isRelayed
+	place       place
+	https       bool
+	safeMethod  bool
+	relayedPost bool // or another method that is not safe; see isRelayed
 }
 
 func (m *Manager) locate(r *http.Request, carried reading) visit {
-	v := visit{reading: carried, place: m.placeOf(r), https: m.isHTTPS(r), safe: isSafe(r), relayed: isRelayed(r)}
+	v := visit{reading: carried, place: m.placeOf(r), https: m.isHTTPS(r), safeMethod: hasSafeMethod(r)}
+	v.relayedPost = !v.safeMethod && isRelayed(r)
 	if v.token.IsZero() {
 		return v
 	}
-	v.hasLeftover = m.hasLeftover(r)
-	if !v.fromEmbed {
+	v.hasLeftover = v.https && m.hasTwoOwnTokens(r) // a partitioned cookie needs HTTPS
+	if v.carriedOwn() && v.mayWriteEmbed() {
 		embed := m.embedToken(r)
 		v.embedDiffers = !embed.IsZero() && embed != v.token
 	}
@@ -55,18 +56,18 @@ func (v visit) mayWriteOwn() bool {
 	if v.place == foreign {
 		return false
 	}
-	if v.seesOwn() {
+	if v.wouldCarryOwn() {
 		return true
 	}
 	if !v.https {
 		// The own cookie is the only one, since the other needs Secure. So frames get
 		// it too; a relayed POST does not, as it may be another site's.
-		return v.safe || !v.relayed
+		return !v.relayedPost
 	}
 	// A newcomer behind a service worker or on a static page never shows up as top,
 	// and with only the embed cookie a forged POST could clear them.
-	newcomer := v.token.IsZero() && v.safe
-	return newcomer && v.place == unknown
+	newcomer := v.token.IsZero()
+	return newcomer && v.safeMethod && v.place == unknown
 }
 
 func (v visit) mayWriteEmbed() bool {
@@ -75,14 +76,11 @@ func (v visit) mayWriteEmbed() bool {
 
 func (v visit) mayWrite() bool { return v.mayWriteOwn() || v.mayWriteEmbed() }
 
-// seesOwn reports whether the browser would have sent its own cookie: it always
-// does at the top, and elsewhere the proof is that it did.
-func (v visit) seesOwn() bool {
-	if v.place == top {
-		return true
-	}
-	return !v.token.IsZero() && !v.fromEmbed
-}
+func (v visit) carriedOwn() bool { return !v.token.IsZero() && !v.fromEmbed }
+
+// wouldCarryOwn reports whether the browser sends its own cookie here, if it has one.
+// It always does at the top, and elsewhere the proof is that it did.
+func (v visit) wouldCarryOwn() bool { return v.place == top || v.carriedOwn() }
 
 // placeOf reads the place from the request's Fetch Metadata headers. See
 // https://www.w3.org/TR/fetch-metadata/.
@@ -133,9 +131,9 @@ func (m *Manager) placeOf(r *http.Request) place {
 	return foreign
 }
 
-// isSafe reports whether r has a method with which a navigation from another site
+// hasSafeMethod reports whether r has a method with which a navigation from another site
 // carries a Lax cookie.
-func isSafe(r *http.Request) bool {
+func hasSafeMethod(r *http.Request) bool {
 	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == ""
 }
 
@@ -165,7 +163,7 @@ func isPrefetch(r *http.Request) bool {
 // isCrossSitePost reports whether another site sent the browser's tab here with
 // a method such as POST.
 func (m *Manager) isCrossSitePost(r *http.Request) bool {
-	if isSafe(r) {
+	if hasSafeMethod(r) {
 		return false
 	}
 	site, dest := header(r, "Sec-Fetch-Site"), header(r, "Sec-Fetch-Dest")

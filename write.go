@@ -15,9 +15,12 @@ type write struct {
 	token  Token
 }
 
+// usualWrites sizes the list to which planStore and planRefresh append. Made by their
+// caller, it stays off the heap.
+const usualWrites = 2
+
 // planStore puts t in each cookie that the visit may write.
-func (m *Manager) planStore(v visit, t Token) []write {
-	writes := make([]write, 0, 2)
+func (m *Manager) planStore(writes []write, v visit, t Token) []write {
 	if v.mayWriteOwn() {
 		writes = append(writes, write{m.own, t})
 	}
@@ -29,31 +32,35 @@ func (m *Manager) planStore(v visit, t Token) []write {
 
 // planRefresh writes again the token that the visit carried, without changing who
 // the visitor is anywhere. At the top, an embed cookie's token becomes the own.
-func (m *Manager) planRefresh(v visit) (writes []write) {
+func (m *Manager) planRefresh(writes []write, v visit) []write {
 	// Browsers send the older of two namesakes first, and a new value can make the
-	// own cookie younger than a leftover. So at the top the leftover goes. A frame
-	// may depend on it, so there both stay as they are.
-	own := write{m.own, v.token}
-	switch {
-	case !v.mayWriteOwn():
-	case !v.hasLeftover || !v.https: // a partitioned cookie needs HTTPS
-		writes = append(writes, own)
-	case v.place == top:
-		writes = append(writes, write{cookie: m.own.leftover()}, own)
+	// own cookie younger than a leftover. So at the top the leftover goes.
+	if v.hasLeftover && v.place == top {
+		writes = append(writes, write{cookie: m.own.leftover()})
+	}
+	// A frame may depend on it, so elsewhere both stay as they are.
+	leftoverStays := v.hasLeftover && v.place != top
+	if v.mayWriteOwn() && !leftoverStays {
+		writes = append(writes, write{m.own, v.token})
 	}
 
 	// A browser that ignores Partitioned has one embed cookie for all sites, so
 	// another token in it is some embed's author.
-	if v.mayWriteEmbed() && v.outdated && !v.embedDiffers {
+	if v.embedDiffers {
+		return writes
+	}
+	if v.mayWriteEmbed() && m.isDueForRewrite(v.reading) {
 		writes = append(writes, write{m.embed, v.token})
 	}
 	return writes
 }
 
+func (m *Manager) isDueForRewrite(carried reading) bool { return m.renew || carried.otherForm }
+
 // planReplace makes the browser hold t, or nothing if t is zero, in place of every
 // cookie within the visit's reach.
 func (m *Manager) planReplace(v visit, t Token) []write {
-	stores := m.planStore(v, t)
+	stores := m.planStore(nil, v, t)
 	var deletions []write
 	remove := func(c *cookie) {
 		if !slices.Contains(stores, write{c, t}) {
@@ -68,7 +75,7 @@ func (m *Manager) planReplace(v visit, t Token) []write {
 			continue
 		}
 		// A browser that ignores Partitioned takes this line for the own cookie's.
-		if v.https && v.seesOwn() {
+		if v.https && v.wouldCarryOwn() {
 			remove(c.leftover())
 		}
 		if v.mayWriteOwn() {
@@ -85,7 +92,7 @@ func (v visit) send(h http.Header, kept []string, writes []write) error {
 	if len(writes) == 0 {
 		return nil
 	}
-	lines := append(make([]string, 0, len(kept)+len(writes)), kept...)
+	lines := append(make([]string, 0, len(kept)+len(writes)+2), kept...) // with room for keepPrivate
 	for _, w := range writes {
 		line, err := w.line(v.https)
 		if err != nil {
@@ -93,8 +100,8 @@ func (v visit) send(h http.Header, kept []string, writes []write) error {
 		}
 		lines = append(lines, line)
 	}
-	h["Set-Cookie"] = lines
-	keepPrivate(h)
+	h["Set-Cookie"] = slices.Clip(lines)
+	keepPrivate(h, lines[len(lines):])
 	return nil
 }
 
@@ -104,7 +111,7 @@ func (w write) line(https bool) (string, error) {
 	// The own cookie is never SameSite=None, not even to delete it: that is what
 	// makes a browser refuse the line in another site's frame.
 	flags := "; SameSite=Lax"
-	if c.isEmbed {
+	if c.partitioned {
 		flags = "; Secure; SameSite=None; Partitioned"
 	} else if https || c.needsSecure {
 		flags = "; Secure; SameSite=Lax"
@@ -124,22 +131,25 @@ func (w write) line(https bool) (string, error) {
 // visitor's token to the next, or a page that sets no cookie to a newcomer. Vary
 // alone is not enough, since some CDNs ignore it. no-cache makes the browser ask
 // again too, as a page from its own cache sets no cookie; no-store would cost the
-// back-forward cache.
-func keepPrivate(h http.Header) {
+// back-forward cache. The two values are appended to room, which may be nil.
+func keepPrivate(h http.Header, room []string) {
 	control, vary := "private, no-cache", "Cookie"
-	old := h["Cache-Control"]
+	oldControl, oldVary := h["Cache-Control"], h["Vary"]
+	if slices.Equal(oldControl, []string{control}) && slices.Equal(oldVary, []string{vary}) {
+		return // send has been here; this spares Middleware a sixth of a renewal
+	}
 	for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
-		if hasItem(old, stricter) {
+		if hasItem(oldControl, stricter) {
 			control += ", " + stricter
 		}
 	}
-	if old := h["Vary"]; len(old) > 0 {
-		vary = strings.Join(old, ", ") // nginx reads only the last of several lines
-		if !hasItem(old, "Cookie") {
+	if len(oldVary) > 0 {
+		vary = strings.Join(oldVary, ", ") // nginx reads only the last of several lines
+		if !hasItem(oldVary, "Cookie") {
 			vary += ", Cookie"
 		}
 	}
-	both := []string{control, vary} // one allocation
+	both := append(room, control, vary)
 	h["Cache-Control"], h["Vary"] = both[0:1:1], both[1:2:2]
 }
 

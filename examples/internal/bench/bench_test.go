@@ -51,10 +51,34 @@ func ensures(b *testing.B, c authortoken.Config) (*authortoken.Manager, contende
 func BenchmarkReturnVisit(b *testing.B) {
 	all := visitors(b, authortoken.Token.Secret)
 	_, ours := ensures(b, authortoken.Config{})
-	_, renewing := ensures(b, authortoken.Config{Renew: true})
 	run(b, "authortoken", all, ours)
 	run(b, "hand-written", all, func(w http.ResponseWriter, v *visitor) bool { return handEnsure(w, v.r) == v.secret })
-	run(b, "with Renew", all, renewing)
+}
+
+var recommended = authortoken.Config{Renew: true, Guests: true, DisableLegacy: true}
+
+func BenchmarkRenew(b *testing.B) {
+	all := visitors(b, authortoken.Token.Secret)
+	_, ours := ensures(b, recommended)
+	run(b, "authortoken", all, ours)
+	run(b, "hand-written", all, func(w http.ResponseWriter, v *visitor) bool { return handRenew(w, v.r) == v.secret })
+}
+
+func BenchmarkRecommended(b *testing.B) {
+	m, _ := ensures(b, recommended)
+	runMiddleware(b, m.Middleware, handRenewingMiddleware)
+}
+
+func TestPeersSendTheSameHeaders(t *testing.T) {
+	m, err := authortoken.New(recommended)
+	require.NoError(t, err)
+	headers := func(wrap middleware) http.Header {
+		w := httptest.NewRecorder()
+		wrap(http.NotFoundHandler()).ServeHTTP(w, visit(neighbours+"; token=t.abcdefghij1234567890"))
+		return w.Header()
+	}
+	require.Equal(t, headers(m.Middleware), headers(handRenewingMiddleware))
+	require.Equal(t, headers(authortoken.Middleware), headers(handMiddleware))
 }
 
 func BenchmarkFirstVisit(b *testing.B) {
@@ -66,7 +90,12 @@ func BenchmarkFirstVisit(b *testing.B) {
 	run(b, "hand-written", all, func(w http.ResponseWriter, v *visitor) bool { return handEnsure(w, v.r) != "" })
 }
 
-func BenchmarkMiddleware(b *testing.B) {
+func BenchmarkMiddleware(b *testing.B) { runMiddleware(b, authortoken.Middleware, handMiddleware) }
+
+type middleware func(http.Handler) http.Handler
+
+func runMiddleware(b *testing.B, ours, peer middleware) {
+	b.Helper()
 	all, found := visitors(b, authortoken.Token.Secret), false
 	serves := func(h http.Handler) contender {
 		return func(w http.ResponseWriter, v *visitor) bool {
@@ -74,10 +103,10 @@ func BenchmarkMiddleware(b *testing.B) {
 			return found
 		}
 	}
-	run(b, "authortoken", all, serves(authortoken.Middleware(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+	run(b, "authortoken", all, serves(ours(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		_, found = authortoken.FromContext(r.Context())
 	}))))
-	run(b, "hand-written", all, serves(handMiddleware(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+	run(b, "hand-written", all, serves(peer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		_, found = r.Context().Value(handKey{}).(string)
 	}))))
 }
@@ -143,8 +172,9 @@ func BenchmarkPage(b *testing.B) {
 	page := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, body) })
 	mux := http.NewServeMux()
 	mux.Handle("/0", page)
-	mux.Handle("/1", authortoken.Middleware(page))
-	mux.Handle("/2", handMiddleware(page))
+	m, _ := ensures(b, recommended)
+	mux.Handle("/1", m.Middleware(page))
+	mux.Handle("/2", handRenewingMiddleware(page))
 	srv := httptest.NewServer(mux)
 	defer srv.Close()
 

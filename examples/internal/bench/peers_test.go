@@ -19,12 +19,28 @@ func handEnsure(w http.ResponseWriter, r *http.Request) string {
 		return c.Value
 	}
 	token := handMint()
+	handSet(w, r, token)
+	handPrivate(w)
+	return token
+}
+
+// handRenew is handEnsure for a cookie that is sent again on each visit.
+func handRenew(w http.ResponseWriter, r *http.Request) (token string) {
+	if c, err := r.Cookie("token"); err == nil && handValid(c.Value) {
+		token = c.Value
+	} else {
+		token = handMint()
+	}
+	handSet(w, r, token)
+	handPrivate(w)
+	return token
+}
+
+func handSet(w http.ResponseWriter, r *http.Request, token string) {
 	http.SetCookie(w, &http.Cookie{
 		Name: "token", Value: token, Path: "/", MaxAge: 60 * 24 * 60 * 60, HttpOnly: true, SameSite: http.SameSiteLaxMode,
 		Secure: r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https",
 	})
-	handPrivate(w)
-	return token
 }
 
 func handPrivate(w http.ResponseWriter) {
@@ -67,6 +83,12 @@ func handMiddleware(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		handPrivate(w)
 		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), handKey{}, handEnsure(w, r))))
+	})
+}
+
+func handRenewingMiddleware(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), handKey{}, handRenew(w, r))))
 	})
 }
 
