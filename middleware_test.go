@@ -233,15 +233,26 @@ func TestPageAllocations(t *testing.T) {
 	}
 }
 
-// The three headers share one array.
-func TestHandlerCanAddToEachHeader(t *testing.T) {
-	tok, h := ensure(t, manager(t, authortoken.Config{}), get())
-	for _, name := range []string{"Set-Cookie", "Cache-Control", "Vary"} {
-		h.Add(name, "more")
+func TestRenewalOpensASealedCookieOnce(t *testing.T) {
+	w, m := httptest.NewRecorder(), manager(t, authortoken.Config{Renew: true, Keys: [][]byte{key1}})
+	cost := func(r *http.Request) float64 {
+		return allocs(t, func() {
+			clear(w.Header())
+			_, _ = m.Ensure(w, r)
+		})
 	}
-	assert.Equal(t, http.Header{
-		"Set-Cookie": {"token=" + tok.Secret() + live + secureLax, "more"}, "Cache-Control": {private, "more"}, "Vary": {"Cookie", "more"},
-	}, h)
+	own, embed := "Cookie: token="+sealed(t, key1, "token", secretA), "Cookie: embed.token="+sealed(t, key1, "embed.token", secretA)
+	for place, r := range map[string]*http.Request{document: get(document, own, embed), iframe: get(iframe, embed)} {
+		opening := allocs(t, func() { _, _ = m.FromRequest(r) })
+		assert.LessOrEqual(t, cost(r), opening+cost(get(place)), place)
+	}
+}
+
+func TestResponseThatIsPrivateAlreadyStillVaries(t *testing.T) {
+	w := httptest.NewRecorder()
+	w.Header().Set("Cache-Control", private)
+	authortoken.Middleware(echoHash).ServeHTTP(w, get(cookieA))
+	assert.Equal(t, "Cookie", w.Header().Get("Vary"))
 }
 
 func TestEmbedCookieDoesNotCountOnAForgedForm(t *testing.T) {

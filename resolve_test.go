@@ -118,6 +118,11 @@ func TestHugeMessageTokenIsNotCopied(t *testing.T) {
 	assert.InDelta(t, cost("junk"), cost("t."+strings.Repeat("a", 100_000)), 0)
 }
 
+func TestOriginCheckAllocatesNothing(t *testing.T) {
+	r := request("GET", "https://pad.example:8443/socket", cookieA, "Origin: https://pad.example:8443")
+	assert.Zero(t, allocs(t, func() { _, _ = authortoken.Resolve(r, "", nil) }))
+}
+
 func TestOnlyAPlainFormAdmitsTheMessageToken(t *testing.T) {
 	for _, other := range []authortoken.Config{{}, {Keys: [][]byte{key2}}, {Keys: [][]byte{key2}, AcceptPlain: true}} {
 		m, _ := logged(t, also(authortoken.Config{Keys: [][]byte{key1}}, other))

@@ -46,7 +46,7 @@ func TestResponsesAreKeptOutOfCaches(t *testing.T) {
 	}
 }
 
-// Cache-Control and Vary share one array.
+// The three headers share one array.
 func TestAddingToOneHeaderSparesTheOthers(t *testing.T) {
 	_, h := ensure(t, manager(t, authortoken.Config{}), get())
 	keys := []string{"Cache-Control", "Vary", "Set-Cookie"}

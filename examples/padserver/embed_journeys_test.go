@@ -17,6 +17,15 @@ func embedBetweenVisits(t *testing.T, j journey) {
 	assert.Equal(t, embedded, author(t, j.tab.Open(j.embed())))
 }
 
+// A reconnect's fetch copies the own token to an embed cookie; see "In rare setups" in doc/security.md.
+func embedAfterAReconnect(t *testing.T, j journey) {
+	s := j.newHTTPS(t, authortoken.Config{Renew: true})
+	s.tune("")
+	own := author(t, j.tab.Open(s.own()))
+	assert.Equal(t, own, rejoin(j.tab))
+	assert.Equal(t, j.engine == browser.WebKit, own == author(t, j.tab.Open(s.embed())))
+}
+
 func clickThroughEmbed(t *testing.T, j journey) {
 	start := j.framed(browser.Page(j.pad, browser.Link, j.own()))
 	id := author(t, j.tab.Open(start).Follow("a"))

@@ -85,6 +85,7 @@ var underOnePolicy = journeys{
 
 var whereEmbedsKeepCookies = journeys{
 	"own visit, embed, own visit":       embedBetweenVisits,
+	"embed after a reconnect":           embedAfterAReconnect,
 	"click through in an embed":         clickThroughEmbed,
 	"embed's first cookie by fetch":     embedByFetch,
 	"embed's first cookie via a worker": embedThroughWorker,

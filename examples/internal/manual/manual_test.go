@@ -41,10 +41,11 @@ func each(t *testing.T, pattern string, f func(page, match string)) {
 }
 
 func TestGoSnippetsPassAsWritten(t *testing.T) {
-	tested := read(t, "../../recipes/authors/authors.go")
+	words := func(code string) string { return strings.Join(strings.Fields(code), " ") }
+	tested := words(read(t, "../../accountpad/routes.go") + read(t, "../../accountpad/pad.go") + read(t, "zero_test.go"))
 	each(t, "(?s)```go\r?\n(.*?)```", func(page, code string) {
 		if !strings.Contains("\n"+code, "\npackage ") {
-			assert.Contains(t, tested, code, "%s has an excerpt that no test runs", page)
+			assert.Contains(t, tested, words(code), "%s has an excerpt that no test runs", page)
 			return
 		}
 		file := filepath.Join(t.TempDir(), "snippet_test.go")

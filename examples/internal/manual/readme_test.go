@@ -38,6 +38,7 @@ func TestMinimalProgramDoesWhatTheReadmeSays(t *testing.T) {
 		tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
 		first := tab.Open(url).Await(greeting)
 		assert.Equal(t, first, tab.Reload().Await(greeting))
+		assert.Equal(t, first, tab.Open(strings.TrimSuffix(url, "p/notes")).Await(greeting))
 		assert.NotEqual(t, first, browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t).Open(url).Await(greeting))
 	})
 }

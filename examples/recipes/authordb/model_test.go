@@ -14,7 +14,7 @@ import (
 // This file takes three browsers and a thief through random steps, over a network that
 // delays, loses and repeats. The ledger (ledger_test.go) judges what the server answers.
 
-var walks = flag.Int("walks", 60, "how many seeded walks the model takes")
+var walks = flag.Int("walks", 100, "how many seeded walks the model takes")
 
 const stepsPerWalk = 70
 
