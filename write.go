@@ -131,7 +131,7 @@ func (w write) line(https bool) (string, error) {
 // visitor's token to the next, or a page that sets no cookie to a newcomer. Vary
 // alone is not enough, since some CDNs ignore it. no-cache makes the browser ask
 // again too, as a page from its own cache sets no cookie; no-store would cost the
-// back-forward cache. The two values are appended to room, which may be nil.
+// back-forward cache. The two values are appended to room, which is empty or nil.
 func keepPrivate(h http.Header, room []string) {
 	control, vary := "private, no-cache", "Cookie"
 	oldControl, oldVary := h["Cache-Control"], h["Vary"]
@@ -149,8 +149,8 @@ func keepPrivate(h http.Header, room []string) {
 			vary += ", Cookie"
 		}
 	}
-	both := append(room, control, vary)
-	h["Cache-Control"], h["Vary"] = both[0:1:1], both[1:2:2]
+	room = append(room, control, vary)
+	h["Cache-Control"], h["Vary"] = room[0:1:1], room[1:2:2]
 }
 
 // pending returns what the response already does to the cookies: it sets t, or
