@@ -97,10 +97,11 @@ func (tab Tab) Follow(selector string) Tab {
 }
 
 // The page is asked whether it has arrived, not the browser: Firefox can miss
-// the end of a load that closely follows another, and then never answers.
+// the end of a load that closely follows another, and then never answers. It also
+// shows a blank page, fully loaded, between a form and its answer.
 const (
 	leaving = "addEventListener('pageshow', (e) => e.persisted && (window.left = false)), window.left = true"
-	arrived = "!window.left && document.readyState === 'complete'"
+	arrived = "!window.left && document.readyState === 'complete' && location.href !== 'about:blank'"
 )
 
 // Leave runs an expression that navigates, and waits for the next page.
