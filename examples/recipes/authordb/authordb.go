@@ -107,12 +107,19 @@ func (s *Store) authorOf(ctx context.Context, token authortoken.Token, enrol boo
 // another tab may have changed the cookie, so before you destroy anything, check that
 // the page still shows this author.
 func (s *Store) Caller(r *http.Request) (Author, error) {
-	token, err := s.tokens.Resolve(r, r.PostFormValue("pass"), nil)
+	token, err := s.callersToken(r)
 	if err != nil {
 		return Author{}, err
 	}
 	return s.Join(r.Context(), token)
 }
+
+// callersToken returns the cookie's token, or else that of the posted pass.
+func (s *Store) callersToken(r *http.Request) (authortoken.Token, error) {
+	return s.tokens.Resolve(r, postedPass(r), nil)
+}
+
+func postedPass(r *http.Request) string { return r.PostFormValue("pass") }
 
 // ByAccount returns the author of an account that has logged in before.
 func (s *Store) ByAccount(ctx context.Context, account string) (Author, error) {

@@ -24,10 +24,10 @@ func (s *Store) Consent(w http.ResponseWriter, r *http.Request) error {
 	if _, err := s.tokens.FromRequest(r); err == nil {
 		return nil // they have agreed already
 	}
-	if r.PostFormValue("pass") == "" {
+	if postedPass(r) == "" {
 		return s.tokens.Set(w, r, authortoken.NewToken())
 	}
-	guest, err := s.tokens.Resolve(r, r.PostFormValue("pass"), nil)
+	guest, err := s.callersToken(r)
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func (s *Store) LogIn(w http.ResponseWriter, r *http.Request, account string, ke
 // Offer returns a code with which one other browser can become the [Store.Caller],
 // for five minutes.
 func (s *Store) Offer(r *http.Request) (code string, err error) {
-	token, err := s.tokens.Resolve(r, r.PostFormValue("pass"), nil)
+	token, err := s.callersToken(r)
 	if err != nil {
 		return "", err
 	}
@@ -105,8 +105,8 @@ func (s *Store) LogOut(w http.ResponseWriter, r *http.Request) error {
 	if err := s.checkSet(w, r); err != nil {
 		return err
 	}
-	if _, err := s.tokens.FromRequest(r); err == nil || r.PostFormValue("pass") != "" {
-		token, err := s.tokens.Resolve(r, r.PostFormValue("pass"), nil)
+	if _, err := s.tokens.FromRequest(r); err == nil || postedPass(r) != "" {
+		token, err := s.callersToken(r)
 		if err != nil {
 			return err
 		}
