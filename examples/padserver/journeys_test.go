@@ -61,6 +61,7 @@ var underOnePolicy = journeys{
 	"back from the timeslider":         backFromTimeslider,
 	"cookie route fails":               cookieRouteFails,
 	"cookie deleted while open":        cookieDeletedWhileOpen,
+	"cookie deleted after the fetch":   cookieDeletedAfterTheFetch,
 	"forget me with a second tab":      forgetWithSecondTab,
 	"one colour and name everywhere":   oneLookEverywhere,
 	"QR code and copy button":          scanOrCopyTheLink,

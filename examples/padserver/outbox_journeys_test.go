@@ -30,12 +30,19 @@ func press(tab browser.Tab, name string) {
 
 func linesAreHeld(t *testing.T, j journey) {
 	f := newFlaky(t, j.sites)
-	for name, change := range map[string]func(){
+	writeOffline := func() {
+		f.cut(j.tab)
+		add(j.tab, "one")
+		add(j.tab, "two")
+	}
+	for name, writeAndChangeAuthor := range map[string]func(){
 		"a deleted cookie": func() {
-			deleteCookie(j.tab.Another().Open(f.server + "/echo"))
+			deleteCookie(j.tab) // before the cut, or a handshake that is under way could still carry it
+			writeOffline()
 			f.network.Mend(f.server)
 		},
 		"forget me": func() {
+			writeOffline()
 			author(t, j.tab.Open(f.server+"/p/y").Follow("#forget"))
 			f.network.Mend(f.server)
 			j.tab.Open(f.own())
@@ -44,10 +51,7 @@ func linesAreHeld(t *testing.T, j journey) {
 		old := author(t, j.tab.Open(f.own()))
 		plant(j.tab, "embed.token=", "Max-Age=0; "+partitioned)
 		before := lines(j.tab)
-		f.cut(j.tab)
-		add(j.tab, "one")
-		add(j.tab, "two")
-		change()
+		writeAndChangeAuthor()
 		j.tab.Await(`document.querySelector('#unsent .held')`)
 		next := author(t, j.tab)
 		require.NotEqual(t, old, next, name)

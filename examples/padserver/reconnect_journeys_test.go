@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -143,6 +144,35 @@ func cookieDeletedWhileOpen(t *testing.T, j journey) {
 		id = next
 	}
 	assert.Equal(t, id, author(t, j.tab.Reload()), "the new author lasts")
+}
+
+// A fetch that carried the cookie sets none, and Firefox can hold the socket back for
+// a minute after it. A cookie that goes in between does not mean that cookies are off.
+func cookieDeletedAfterTheFetch(t *testing.T, j journey) {
+	var deletes atomic.Bool
+	j.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.URL.Path == "/hello" && deletes.Swap(false) {
+			w.Header().Set("Set-Cookie", "token=; Path=/; Max-Age=0")
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+	j.tune(`fetchFirst: location.search === '?fetch'`)
+	id := author(t, j.tab.Open(j.own()))
+	for _, join := range []func(){
+		func() { rejoin(j.tab) },
+		func() { j.tab.Open(j.own() + "?fetch") },
+	} {
+		plant(j.tab, "embed.token=", "Max-Age=0; "+partitioned)
+		fetches := j.hellos.Load()
+		deletes.Store(true)
+		join()
+		next := author(t, j.tab)
+		assert.NotEqual(t, id, next)
+		assert.Equal(t, fetches+2, j.hellos.Load())
+		id = next
+	}
+	assert.Equal(t, id, author(t, j.tab.Open(j.own())), "the new author lasts")
 }
 
 func cookieRouteFails(t *testing.T, j journey) {

@@ -378,6 +378,7 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
   let cancel = () => {}; // the fetch or the delay before the next socket
   /** @type {BroadcastChannel | undefined} */
   let otherTabs;
+  let wasGuest = false; // on the latest socket that was answered
 
   const flush = () => socket?.offer(outbox.next());
 
@@ -394,7 +395,7 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
     if (route === 'down' && !waiting.takeBlindSocket()) return retry(false);
     socket = new PadSocket(socketURL, {
       padId, pass: pass.get, heartbeat: waits.heartbeat, patience: waiting.patience,
-      onWelcome: (welcome, offeredPass) => join(welcome, offeredPass, acceptsGuest || route === 'up'),
+      onWelcome: (welcome, offeredPass) => join(welcome, offeredPass, acceptsGuest || (wasGuest && route === 'up')),
       onLines(lines) {
         outbox.remove(lines);
         flush();
@@ -420,11 +421,13 @@ export function connect({socketURL, cookieURL, padId, onJoin, onLines, onUnsent,
    */
   function join({userId, guest = false, pass: given = '', lines = []}, offeredPass, acceptsGuest) {
     waiting.allowSocket();
+    wasGuest = guest;
     // Frames of one tab share the storage, so the first pass stays, and all use that.
     if (!guest || !pass.get()) pass.set(given);
     const anotherFrameWasFirst = pass.get() !== given && pass.get() !== offeredPass;
     // A guest's cookie may only be missing: deleted, expired, or never set for a page
-    // that Back brought from a cache. If asking once does not help, cookies are off.
+    // that Back brought from a cache. It can go just after a fetch, too. So cookies are
+    // off only if the server says "guest" both before and after one.
     if (anotherFrameWasFirst || (guest && !acceptsGuest)) return open({acceptsGuest: true});
 
     // A socket keeps its author when the cookie changes. So a tab that finds a new
