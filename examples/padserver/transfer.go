@@ -89,6 +89,8 @@ type transfer struct {
 	expires time.Time
 }
 
+func (t transfer) isLive() bool { return time.Now().Before(t.expires) }
+
 // transfers holds the open codes. The zero value is ready.
 type transfers struct {
 	mu     sync.Mutex
@@ -117,7 +119,7 @@ func (ts *transfers) codeOf(token authortoken.Token) string {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	for code, t := range ts.byCode {
-		if t.token == token && time.Now().Before(t.expires) {
+		if t.token == token && t.isLive() {
 			return code
 		}
 	}
@@ -133,8 +135,7 @@ func (ts *transfers) withdraw(token authortoken.Token) {
 
 // sweep deletes token's code and the expired ones. The caller holds the lock.
 func (ts *transfers) sweep(token authortoken.Token) {
-	now := time.Now()
-	maps.DeleteFunc(ts.byCode, func(_ string, t transfer) bool { return t.token == token || !now.Before(t.expires) })
+	maps.DeleteFunc(ts.byCode, func(_ string, t transfer) bool { return t.token == token || !t.isLive() })
 }
 
 // find returns the token of a live code, or the zero Token. Finding and spending
@@ -146,7 +147,7 @@ func (ts *transfers) find(code string, spend bool) authortoken.Token {
 	if spend {
 		delete(ts.byCode, code)
 	}
-	if !time.Now().Before(t.expires) {
+	if !t.isLive() {
 		return authortoken.Token{}
 	}
 	return t.token
