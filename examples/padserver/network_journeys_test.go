@@ -165,7 +165,7 @@ func TestOutage(t *testing.T) {
 
 func loginExpires(t *testing.T, j journey) {
 	for name, turnAway := range map[string]http.Handler{
-		"401":          http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) }),
+		"401":          status(http.StatusUnauthorized),
 		"this site":    http.RedirectHandler("/echo", http.StatusFound),
 		"another site": http.RedirectHandler(j.other, http.StatusFound),
 	} {
@@ -192,12 +192,7 @@ func loginExpires(t *testing.T, j journey) {
 }
 
 func tabsDoNotChaseEachOther(t *testing.T, j journey) {
-	j.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if r.URL.Path == "/hello" {
-			r.Header.Del("Cookie") // so each fetch makes a new author
-		}
-		next.ServeHTTP(w, r)
-	})
+	j.dropCookies("/hello") // so each fetch makes a new author
 	other := j.tab.Another()
 	old := author(t, j.tab.Open(j.own()))
 	author(t, other.Open(j.own()))
@@ -227,10 +222,7 @@ func hostControls(t *testing.T, j journey) {
 
 	s := newSites(t, "https", authortoken.Config{})
 	s.tune("")
-	s.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		r.Header.Del("Cookie")
-		next.ServeHTTP(w, r)
-	})
+	s.dropCookies("/")
 	guest := verdict(j.tab.Open(s.own()))
 	known, err := manager(t, authortoken.Config{Guests: true}).Resolve(&http.Request{}, j.tab.Eval(`connection.pass()`), nil)
 	require.NoError(t, err)

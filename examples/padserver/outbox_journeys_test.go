@@ -143,10 +143,7 @@ func releasedPage(t *testing.T, j journey) {
 	source, err := os.ReadFile("testdata/connection-6c46090.js")
 	require.NoError(t, err)
 	f := newFlaky(t, j.sites)
-	f.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		r.Header.Del("Cookie") // so that there is a pass to store
-		next.ServeHTTP(w, r)
-	})
+	f.dropCookies("/") // so that there is a pass to store
 	upgrade := f.route("/static/connection.js", script(string(source)))
 	guest := verdict(j.tab.Open(f.own()))
 	id := strings.TrimPrefix(guest, "guest ")

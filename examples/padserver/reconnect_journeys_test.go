@@ -176,9 +176,6 @@ func cookieDeletedAfterTheFetch(t *testing.T, j journey) {
 }
 
 func cookieRouteFails(t *testing.T, j journey) {
-	status := func(code int) http.HandlerFunc {
-		return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(code) }
-	}
 	for name, h := range map[string]http.HandlerFunc{
 		"401": status(http.StatusUnauthorized), "404": status(http.StatusNotFound), "502": status(http.StatusBadGateway),
 		"reset":     func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },

@@ -71,6 +71,20 @@ func (s sites) route(url string, h http.HandlerFunc) (undo func()) {
 	})
 }
 
+// dropCookies keeps them from every route whose path starts with prefix.
+func (s sites) dropCookies(prefix string) {
+	s.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if strings.HasPrefix(r.URL.Path, prefix) {
+			r.Header.Del("Cookie")
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+func status(code int) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(code) }
+}
+
 func script(source string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/javascript")

@@ -167,7 +167,7 @@ func downOrLocked(t *testing.T, s *site) {
 	assert.Equal(t, []string{id, guestID}, []string{v.author(), guest.author()})
 }
 
-// A recorder passes a inner driver's work on, and notes it.
+// A recorder passes an inner driver's work on, and notes it.
 type recorder struct {
 	inner driver.Driver
 	name  string
