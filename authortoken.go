@@ -7,6 +7,10 @@
 // use the zero [Config]; [New] makes a [Manager] from any other. Do not mix the
 // two: each would take the other's cookie for junk, or not see it at all.
 //
+// A page that stays open needs the browser's half too: a script that renews the
+// cookie, keeps a guest, and follows a logout in another tab. Serve it with
+// [ScriptHandler], and its route with [Manager.HelloHandler].
+//
 // A handshake is the HTTP request that opens a socket. An embed is a pad in
 // another site's frame, where the visitor has a separate token.
 //
@@ -79,8 +83,9 @@ type Config struct {
 	// default it returns ErrNoToken. See [ConnState.GuestPass].
 	Guests bool
 
-	// Renew sends the cookie again on each page load. That makes MaxAge slide,
-	// and, outside embeds, turns a cookie that a script wrote into an HttpOnly one.
+	// Renew sends the cookie again on each page load, and whenever the script asks
+	// the hello route. That makes MaxAge slide, and, outside embeds, turns a cookie
+	// that a script wrote into an HttpOnly one.
 	Renew bool
 
 	// Keys seal the cookie: the server then accepts only cookies that it issued,

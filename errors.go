@@ -15,16 +15,18 @@ var (
 	ErrInvalidToken = errors.New("authortoken: invalid token")
 	// ErrCrossOrigin means that the request may not use or change the cookie.
 	ErrCrossOrigin = errors.New("authortoken: cross-origin request")
-	// ErrTokenChanged means that one socket offered two different tokens.
+	// ErrTokenChanged means that one socket offered two different tokens, or that
+	// its cookie is not the one that its page claims.
 	ErrTokenChanged = errors.New("authortoken: token changed")
 )
 
 // Each text puts the cause first and the advice after a semicolon, because the
 // reason for closing a WebSocket holds only 123 bytes.
 var (
-	errNoManager  = errors.New("authortoken: the Manager must come from a successful call to New")
-	errNoRequest  = fmt.Errorf("%w: the request is nil", ErrNoToken)
-	errNoResponse = errors.New("authortoken: the ResponseWriter is nil")
+	errNoManager   = errors.New("authortoken: the Manager must come from a successful call to New")
+	errNoRequest   = fmt.Errorf("%w: the request is nil", ErrNoToken)
+	errNoHandshake = fmt.Errorf("%w: the handshake is nil, so no cookie can be read; keep the request that opened the socket, and pass it to Resolve", ErrNoToken)
+	errNoResponse  = errors.New("authortoken: the ResponseWriter is nil")
 
 	errNotAToken     = fmt.Errorf("%w: %s", ErrInvalidToken, tokenSyntax)
 	errZeroToken     = fmt.Errorf("%w: cannot set the zero Token; use NewToken or Clear", ErrInvalidToken)
@@ -39,6 +41,16 @@ var (
 	errBadPass      = fmt.Errorf(`%w in the message: a pass is "g." and 20 of 0-9A-Za-z, and needs Config.Guests; send only what GuestPass returned`, ErrInvalidToken)
 	errLegacyOff    = fmt.Errorf("%w: Config.DisableLegacy refuses the message's token; allow cookies and reload the page", ErrNoToken)
 	errLegacySealed = fmt.Errorf("%w: Config.Keys without AcceptPlain refuses the message's token; allow cookies and reload the page", ErrNoToken)
+
+	// One of these is an ordinary race, which the page's next socket wins. The advice is for a run of them.
+	errOtherCookie        = fmt.Errorf("%w: the cookie is not the one that the page claims, as after a login or logout; if this goes on, the hello route gets another cookie than the socket", ErrTokenChanged)
+	errCookieLostOnHello  = fmt.Errorf("%w: the socket has a cookie, but the hello route got none; if this goes on, have the proxy pass the cookie on to that route, and keep it within Config.Path", ErrTokenChanged)
+	errCookieLostOnSocket = fmt.Errorf("%w: the hello route got a cookie, but the socket has none; if this goes on, have the proxy pass the cookie on to the socket's route, and keep it within Config.Path", ErrNoToken)
+	errHelloDown          = fmt.Errorf("%w: the socket has no cookie, and the hello route has not answered the page; if this goes on, check the URL that keepAuthor is given", ErrNoToken)
+	errNoCookieOrPass     = fmt.Errorf("%w: neither the hello route nor the socket got a cookie; wrap that route in Middleware, and set Config.Guests for browsers that keep none", ErrNoToken)
+
+	errBadClaim = fmt.Errorf(`%w: what starts with "authortoken." is not a claim that this release knows; send only what the script's claim() returns`, ErrInvalidToken)
+	errBadQuery = errors.New("authortoken: the hello route's query is malformed or over 2048 bytes, or its nonce is not up to 64 of A-Za-z0-9_-; leave the query to the script")
 )
 
 const (
@@ -78,6 +90,17 @@ func (m *Manager) whyNoCookie(r *http.Request, advice string) error {
 		}
 	}
 	return fmt.Errorf("%w: the request has no %q cookie; %s", ErrNoToken, m.own.name, advice)
+}
+
+// whyCookieIsMissing returns err, unless r has a sealed cookie that does not open. That
+// is then the likelier cause.
+func (m *Manager) whyCookieIsMissing(r *http.Request, err error) error {
+	for _, c := range m.cookies {
+		if c.isUnopened(r.Header["Cookie"]) {
+			return fmt.Errorf("%w: no key opens the sealed %q cookie; give the socket and the hello route the same Config.Keys on every replica", ErrNoToken, c.name)
+		}
+	}
+	return err
 }
 
 // whyNoWrite returns err, or the same kind of error with a likelier cause.

@@ -22,6 +22,10 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 	_, foreignPost := m.Ensure(httptest.NewRecorder(), request("POST", httpURL, "Origin: http://other.example"))
 	_, foreignNullPost := m.Ensure(httptest.NewRecorder(), request("POST", httpsURL, "Origin: null", crossSite, document))
 	_, untrusted := authortoken.Resolve(get("Origin: https://app.example", sameOrigin), "", nil) // as behind a proxy that hides the host
+	noHandshake := func(message string) error {
+		_, err := m.Resolve(nil, message, nil)
+		return err
+	}
 	const sandbox = "sandboxed frame or a no-referrer policy"
 	for _, c := range []struct {
 		err, kind     error
@@ -44,6 +48,9 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 		{resolve("junk"), authortoken.ErrInvalidToken, "in the message", "stop sending"},
 		{resolve(passA), authortoken.ErrInvalidToken, "needs Config.Guests", "GuestPass"},
 		{resolve(secretA), authortoken.ErrNoToken, "DisableLegacy", "allow cookies"},
+		{noHandshake(""), authortoken.ErrNoToken, "handshake is nil", "pass it to Resolve"},
+		{noHandshake(secretA), authortoken.ErrNoToken, "handshake is nil", "pass it to Resolve"},
+		{noHandshake(claimGuest), authortoken.ErrNoToken, "handshake is nil", "pass it to Resolve"},
 	} {
 		require.ErrorIs(t, c.err, c.kind)
 		cause, advice, _ := strings.Cut(c.err.Error(), ";")

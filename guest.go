@@ -52,11 +52,11 @@ func (m *Manager) admitGuest(r *http.Request, offered offer, conn *ConnState) (T
 		guest = newGuest()
 	}
 
-	first, claimed := conn.claim(guest)
+	first, decided := conn.assign(guest)
 	if returning && first != guest.token {
 		return Token{}, errOtherAuthor
 	}
-	if claimed {
+	if decided {
 		m.log().Debug("authortoken: a socket became a guest", "cause", m.whyNoToken(r, offered), "returning", returning, "fingerprint", first.String())
 		m.warnIfUnopened(r, "a socket became a guest in spite of a sealed cookie")
 		if !returning {
@@ -71,9 +71,10 @@ func (m *Manager) admitGuest(r *http.Request, offered offer, conn *ConnState) (T
 // has succeeded, and for a nil c.
 func (c *ConnState) IsGuest() bool { return c.GuestPass() != "" }
 
-// GuestPass returns the secret that brings a guest back as the same author. Send it
-// to the page, and have the page return it as the message's token when its socket
-// reconnects; see doc/authors.md. It is "" for anyone but a guest, and for a nil c.
+// GuestPass returns the secret that brings a guest back as the same author. A page
+// with the script has it already. Send it to any other, and have that return it as
+// the message's token when its socket reconnects; see doc/browser.md. It is "" for
+// anyone but a guest, and for a nil c.
 func (c *ConnState) GuestPass() string {
 	if c == nil {
 		return ""

@@ -21,23 +21,23 @@ type author struct {
 	pass  string // only a guest has one
 }
 
-// claim gives the socket to a, unless it has an author already. It returns the
+// assign gives the socket to a, unless it has an author already. It returns the
 // socket's token, and whether this call decided it. A nil c remembers nothing.
-func (c *ConnState) claim(a author) (first Token, claimed bool) {
+func (c *ConnState) assign(a author) (first Token, decided bool) {
 	if c == nil {
 		return a.token, false
 	}
 	if c.first.Load() == nil { // this spares later calls an allocation
-		claimed = c.first.CompareAndSwap(nil, &author{a.token, a.pass})
+		decided = c.first.CompareAndSwap(nil, &author{a.token, a.pass})
 	}
-	return c.first.Load().token, claimed
+	return c.first.Load().token, decided
 }
 
 // Resolve returns the token of the visitor behind a socket. The request r is its
 // handshake, of which only Header and Host are read. messageToken is what the
-// socket's first message offers in place of a cookie: a guest's pass, an old
-// client's own token (the legacy token), or "". conn is the socket's state, and
-// may be nil.
+// socket's first message offers beside the cookie: the script's claim, a guest's
+// pass, an old client's own token (the legacy token), or "". conn is the socket's
+// state, and may be nil.
 //
 // The cookie wins. Without one, a valid legacy token is used, with one warning for
 // each conn (or each Manager, if conn is nil). Otherwise the error is [ErrNoToken],
@@ -53,6 +53,12 @@ func (c *ConnState) claim(a author) (first Token, claimed bool) {
 // counts only if the handshake comes from this origin or one of
 // Config.TrustedOrigins. For any other, only a legacy token counts, and without it
 // the error is [ErrCrossOrigin].
+//
+// A page that uses the script of [ScriptHandler] sends a claim, in messageToken or
+// among the handshake's subprotocols, to say whom it takes the visitor for. Resolve
+// then returns that author or an error: [ErrTokenChanged] if a cookie says otherwise,
+// [ErrNoToken] if the cookie is missing, and [ErrInvalidToken] for a malformed claim.
+// Close such a socket. The script asks again, and the page's next socket gets in.
 func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState) (Token, error) {
 	hasHandshake := r != nil
 	if !hasHandshake {
@@ -60,6 +66,12 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 	}
 	if err := m.checkCall(r); err != nil {
 		return Token{}, err
+	}
+	if claim, found := findClaim(r, messageToken); found {
+		if !hasHandshake {
+			return Token{}, errNoHandshake
+		}
+		return m.resolveClaim(r, claim, conn)
 	}
 
 	cookieCounts := m.mayUseCookie(r)
@@ -78,9 +90,10 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 	if !cookieCounts {
 		return Token{}, m.whyCrossOrigin(r)
 	}
-	// A lost handshake is the caller's slip, which a guest would hide. A new guest's
-	// pass needs a conn to reach them.
-	if m.guests && hasHandshake && (offered.pass != "" || conn != nil) {
+	if !hasHandshake { // the caller's slip, which a guest would hide
+		return Token{}, errNoHandshake
+	}
+	if m.guests && (offered.pass != "" || conn != nil) { // a new guest's pass needs a conn to reach them
 		return m.admitGuest(r, offered, conn)
 	}
 	return Token{}, m.whyNoToken(r, offered)
@@ -117,20 +130,20 @@ func (m *Manager) acceptsLegacy() bool {
 }
 
 func (m *Manager) admitByCookie(t Token, conn *ConnState) (Token, error) {
-	first, claimed := conn.claim(author{token: t})
+	first, decided := conn.assign(author{token: t})
 	if first != t {
 		return Token{}, errOtherAuthor
 	}
 	// Only a new socket shows that cookies reach sockets. Reading first spares the
 	// ordinary one a write to shared memory.
-	if claimed && m.guestsInARow.Load() > 0 {
+	if decided && m.guestsInARow.Load() > 0 {
 		m.guestsInARow.Store(0)
 	}
 	return t, nil
 }
 
 func (m *Manager) admitByMessage(t Token, conn *ConnState) (Token, error) {
-	if first, _ := conn.claim(author{token: t}); first != t {
+	if first, _ := conn.assign(author{token: t}); first != t {
 		return Token{}, errOtherAuthor
 	}
 	m.warnOfLegacy(t, conn)

@@ -18,6 +18,8 @@ const (
 	mintedLen   = len("t.") + 20
 	maxTokenLen = 256
 	headLen     = 24
+
+	fingerprintLen = 16
 )
 
 // A Token is a visitor's secret identity. Tokens are comparable, and the zero
@@ -161,7 +163,15 @@ func (t Token) String() string {
 	if t.IsZero() {
 		return "token:none"
 	}
-	return "token:" + t.Hash()[:16]
+	fingerprint := t.fingerprint()
+	return "token:" + string(fingerprint[:])
+}
+
+// fingerprint returns the start of Hash, without an allocation.
+func (t Token) fingerprint() (digits [fingerprintLen]byte) {
+	sum := sha256.Sum256(t.appendSecret(make([]byte, 0, headLen)))
+	hex.Encode(digits[:], sum[:fingerprintLen/2])
+	return digits
 }
 
 // Format makes package fmt print the fingerprint whatever the verb.

@@ -1,0 +1,141 @@
+package authortoken_test
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+)
+
+const helloURL = "https://pad.example/hello?"
+
+func serve(h http.Handler, r *http.Request) *httptest.ResponseRecorder {
+	w := httptest.NewRecorder()
+	h.ServeHTTP(w, r)
+	return w
+}
+
+// The answers are recorded values of a format that released scripts read.
+func TestHelloAnswers(t *testing.T) {
+	const nobody, known = `^\{"nonce":"1-a_Z"\}\n$`, `^\{"nonce":"1-a_Z","fingerprint":"d3f2616ee43537e8"\}\n$`
+	for name, c := range map[string]struct {
+		guests              bool
+		query, cookie, want string
+	}{
+		"cookie":               {true, "", cookieA, known},
+		"embed cookie":         {true, "", embedA, known},
+		"cookie, and no pass":  {true, "&guest=new", cookieA, known},
+		"the page's own query": {true, "&key=x", cookieA, known},
+		"no cookie":            {true, "", noCookie, nobody},
+		"junk":                 {true, "", "Cookie: token=junk", nobody},
+		"guest":                {true, "&guest=new", noCookie, `^\{"nonce":"1-a_Z","pass":"g\.[0-9A-Za-z]{20}"\}\n$`},
+		"no Guests":            {false, "&guest=new", noCookie, nobody},
+	} {
+		m := manager(t, authortoken.Config{Guests: c.guests})
+		for _, method := range []string{"GET", "POST"} {
+			r := request(method, helloURL+"nonce=1-a_Z"+c.query, c.cookie, sameOrigin, fetch)
+			w := serve(m.HelloHandler(), r)
+			assert.Regexp(t, c.want, w.Body.String(), name)
+			assert.Equal(t, http.Header{
+				"Cache-Control": {private + ", no-store"}, "Vary": {"Cookie"},
+				"Content-Type": {"application/json"}, "X-Content-Type-Options": {"nosniff"},
+			}, w.Header(), name)
+			assert.Regexp(t, c.want, serve(m.Middleware(m.HelloHandler()), r).Body.String(), "a cookie that is only being set has not arrived")
+		}
+	}
+}
+
+func TestHelloCountsItsPasses(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Guests: true})
+	authors := map[authortoken.Token]bool{}
+	for i := 1; i <= 20; i++ {
+		assert.Zero(t, warnings(log))
+		var answer struct{ Pass string }
+		require.NoError(t, json.Unmarshal(serve(m.HelloHandler(), request("GET", helloURL+"nonce=1&guest=new")).Body.Bytes(), &answer))
+		tok, err := m.Resolve(get(), "authortoken."+answer.Pass, new(authortoken.ConnState))
+		require.NoError(t, err)
+		authors[tok] = true
+		assert.NotContains(t, log.String(), answer.Pass[2:])
+	}
+	assert.Len(t, authors, 20)
+	assert.Contains(t, log.String(), "many new guests")
+}
+
+func TestHelloAnswersOnlyTrustedOrigins(t *testing.T) {
+	hello := manager(t, authortoken.Config{Guests: true, TrustedOrigins: []string{"https://app.example"}}).HelloHandler()
+	w := serve(hello, request("GET", helloURL+"nonce=1", cookieA, crossSite, "Origin: https://app.example"))
+	assert.Contains(t, w.Body.String(), "fingerprint")
+	assert.Equal(t, "https://app.example", w.Header().Get("Access-Control-Allow-Origin"))
+	assert.Equal(t, "true", w.Header().Get("Access-Control-Allow-Credentials"))
+
+	for _, from := range []string{"Origin: https://other.example", "Origin: https://app.example:8443", "Origin: null", "Origin: https://<b>", crossSite} {
+		for _, cookie := range []string{cookieA, noCookie} {
+			w := serve(hello, request("GET", helloURL+"nonce=1&guest=new", cookie, from))
+			assert.Equal(t, http.StatusForbidden, w.Code, from)
+			assert.Contains(t, w.Body.String(), authortoken.ErrCrossOrigin.Error())
+			assert.NotRegexp(t, `<b>|fingerprint|"pass"`, w.Body.String())
+			assert.Empty(t, w.Header().Get("Access-Control-Allow-Origin"), from)
+		}
+	}
+}
+
+func TestHelloQueries(t *testing.T) {
+	m := manager(t, authortoken.Config{Renew: true})
+	for query, want := range map[string]int{
+		"":                                       http.StatusNoContent,
+		"guest=new":                              http.StatusNoContent,
+		"nonce=" + strings.Repeat("1", 64):       http.StatusOK,
+		"nonce=" + strings.Repeat("1", 65):       http.StatusBadRequest,
+		"nonce=1%3Chush%3E1":                     http.StatusBadRequest,
+		"nonce=1&hush=%zz":                       http.StatusBadRequest,
+		"nonce=1&x=" + strings.Repeat("x", 2038): http.StatusOK,
+		"nonce=1&x=" + strings.Repeat("x", 2039): http.StatusBadRequest,
+	} {
+		w := serve(m.Middleware(m.HelloHandler()), request("GET", helloURL+query, cookieA))
+		assert.Equal(t, want, w.Code, query)
+		assert.Equal(t, want == http.StatusBadRequest, strings.Contains(w.Body.String(), "query is malformed"), query)
+		assert.NotContains(t, w.Body.String(), "hush")
+		assert.Equal(t, "own", written(t, w.Header(), token(t, secretA), secureLax), "it costs no one their token")
+		assert.Contains(t, w.Header().Get("Cache-Control"), "no-store")
+	}
+}
+
+func TestHelloLeavesATabOneCookie(t *testing.T) {
+	m := manager(t, authortoken.Config{Renew: true, TrustedOrigins: []string{"https://app.example"}})
+	for name, c := range map[string]struct {
+		method  string
+		headers []string
+		want    string
+	}{
+		"a newcomer's tab":      {"GET", []string{sameOrigin}, "token"},
+		"a renewal in a tab":    {"GET", []string{sameOrigin, cookieA}, "token"},
+		"a tab that has both":   {"GET", []string{sameOrigin, cookieA, embedA}, "token embed.token"},
+		"only the embed cookie": {"GET", []string{sameOrigin, embedA}, "embed.token"},
+		"another site's tab":    {"GET", []string{crossSite, "Origin: https://app.example"}, "embed.token"},
+		"a newcomer's frame":    {"POST", []string{sameOrigin}, "embed.token"},
+		"a renewal in a frame":  {"POST", []string{sameOrigin, cookieA}, "token embed.token"},
+	} {
+		w := httptest.NewRecorder()
+		w.Header().Add("Set-Cookie", "other=1")
+		m.Middleware(m.HelloHandler()).ServeHTTP(w, request(c.method, helloURL+"nonce=1", append(c.headers, fetch)...))
+		var names []string
+		for _, set := range w.Result().Cookies() {
+			names = append(names, set.Name)
+		}
+		assert.Equal(t, "other "+c.want, strings.Join(names, " "), name)
+	}
+}
+
+func TestHelloWithoutAManager(t *testing.T) {
+	for _, m := range []*authortoken.Manager{nil, {}} {
+		w := serve(m.HelloHandler(), get())
+		assert.Equal(t, http.StatusInternalServerError, w.Code)
+		assert.Contains(t, w.Body.String(), "call to New")
+	}
+}
