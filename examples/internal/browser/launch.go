@@ -24,6 +24,9 @@ const (
 	WebKit   Engine = "webkit"
 )
 
+// Engines lists them all.
+var Engines = []Engine{Chromium, Firefox, WebKit}
+
 // A Policy is a browser's cookie setting.
 type Policy string
 
@@ -54,13 +57,14 @@ func chromium(t *testing.T, policy Policy) *Browser {
 // ChromiumWith is [Launch] for Chromium with all its features, and these flags.
 func ChromiumWith(t *testing.T, policy Policy, flags ...string) *Browser {
 	t.Helper()
-	binary := need.Program(t, "chromium", "chromium-browser")
+	binary, dir := need.Program(t, "chromium", "chromium-browser"), need.Folder(t)
 	driver := exec.Command(need.Program(t, "chromedriver"), fmt.Sprint("--port=", need.Address(t).Port)) // its own choice can be taken on IPv4
+	driver.Env = within(dir)
 	args := []string{
 		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--ignore-certificate-errors",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync",
 		"--disable-site-isolation-trials", "--process-per-site", // a process for each page would double the tests' time
-		"--user-data-dir=" + profile(t), "--no-proxy-server",
+		"--user-data-dir=" + dir, "--no-proxy-server",
 		"--host-resolver-rules=MAP *.test 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND",
 	}
 	if os.Geteuid() == 0 {
@@ -81,7 +85,7 @@ func ChromiumWith(t *testing.T, policy Policy, flags ...string) *Browser {
 
 func firefox(t *testing.T, policy Policy) *Browser {
 	t.Helper()
-	binary, dir := need.Program(t, "firefox-esr", "firefox"), profile(t)
+	binary, dir := need.Program(t, "firefox-esr", "firefox"), need.Folder(t)
 	prefs := fmt.Appendf(nil, `user_pref("network.cookie.cookieBehavior", %d);
 user_pref("network.proxy.type", 1);
 user_pref("network.proxy.http", "127.0.0.1");
@@ -97,7 +101,7 @@ user_pref("fission.webContentIsolationStrategy", 0);
 `, map[Policy]int{Allowed: 0, Off: 2, Blocked: 5}[policy], resolver(t).Port)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "user.js"), prefs, 0o600))
 	cmd := exec.Command(binary, "--headless", "--no-remote", "--profile", dir, "--remote-debugging-port", "0", "about:blank")
-	cmd.Env = append(os.Environ(), "HOME="+dir)
+	cmd.Env = within(dir)
 	return connectBiDi(t, need.Start(t, cmd, `BiDi listening on (\S+)`), object{"acceptInsecureCerts": true})
 }
 
@@ -107,13 +111,13 @@ func webKit(t *testing.T, policy Policy) *Browser {
 	binary, driver := need.Program(t, append([]string{"MiniBrowser"}, installed...)...), need.Program(t, "WebKitWebDriver")
 	display := need.Start(t, exec.Command(need.Program(t, "Xvfb"), "-displayfd", "1", "-nolisten", "tcp"), `^(\d+)$`)
 
-	dir, inspector, control := profile(t), need.Address(t), need.Address(t)
+	dir, inspector, control := need.Folder(t), need.Address(t), need.Address(t)
 	cmd := exec.Command(binary, append(map[Policy][]string{
 		Allowed: {"--cookies-policy=always"},
 		Blocked: {"--cookies-policy=always", "--enable-itp"},
 		Off:     {"--cookies-policy=never"},
 	}[policy], "--automation", "--proxy=http://"+resolver(t).String())...)
-	cmd.Env = append(os.Environ(), "DISPLAY=:"+display, "HOME="+dir, "XDG_RUNTIME_DIR="+dir,
+	cmd.Env = append(within(dir), "DISPLAY=:"+display,
 		"WEBKIT_INSPECTOR_SERVER="+inspector.String(), "WEBKIT_DISABLE_COMPOSITING_MODE=1", "WEBKIT_DISABLE_DMABUF_RENDERER=1",
 		"LIBGL_ALWAYS_SOFTWARE=1", "NO_AT_BRIDGE=1", "DBUS_SESSION_BUS_ADDRESS=disabled:")
 	need.Start(t, cmd, "")
@@ -136,12 +140,7 @@ func webKit(t *testing.T, policy Policy) *Browser {
 	}
 }
 
-// profile is not t.TempDir, which fails the test if a dying helper process
-// writes one more file.
-func profile(t *testing.T) string {
-	t.Helper()
-	dir, err := os.MkdirTemp("", "authortoken-profile")
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	return dir
+// within returns an environment in which a browser writes only to dir.
+func within(dir string) []string {
+	return append(os.Environ(), "HOME="+dir, "TMPDIR="+dir, "XDG_RUNTIME_DIR="+dir, "XDG_CONFIG_HOME="+dir, "XDG_CACHE_HOME="+dir)
 }

@@ -48,10 +48,7 @@ func Page(site, format, target string) string {
 
 // Worker serves a service worker that only passes requests on. Mount it at
 // /worker.js.
-var Worker = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-	w.Header().Set("Content-Type", "text/javascript")
-	_, _ = io.WriteString(w, `onfetch = (e) => e.respondWith(fetch(e.request));`)
-})
+var Worker = Script(`onfetch = (e) => e.respondWith(fetch(e.request));`)
 
 // InstallWorker registers the page's [Worker] for the URLs under scope, and waits
 // until it is active.
@@ -66,6 +63,18 @@ func (tab Tab) InstallWorker(scope string) Tab {
 
 // Plant sets the Set-Cookie line in its query. Mount it at /plant.
 var Plant = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { w.Header().Set("Set-Cookie", r.FormValue("cookie")) })
+
+// SetCookie has the page's [Plant] send a Set-Cookie line.
+func (tab Tab) SetCookie(line string) {
+	tab.t.Helper()
+	tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s')`, url.QueryEscape(line)))
+}
+
+// DeleteCookie deletes the own cookie.
+func (tab Tab) DeleteCookie() {
+	tab.t.Helper()
+	tab.SetCookie("token=; Path=/; Max-Age=0")
+}
 
 // Prefetch has the page prefetch url as a document, if the browser can, and waits
 // for the response.

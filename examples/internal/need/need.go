@@ -2,16 +2,11 @@
 package need
 
 import (
-	"bufio"
-	"io"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -53,40 +48,4 @@ func Address(t testing.TB) *net.TCPAddr {
 	require.NoError(t, err)
 	require.NoError(t, ln.Close())
 	return ln.Addr().(*net.TCPAddr)
-}
-
-// Start runs cmd until the test ends. Unless ready is "", it waits for a line of
-// output that matches, and returns that pattern's last group.
-func Start(t testing.TB, cmd *exec.Cmd, ready string) string {
-	t.Helper()
-	out, w, err := os.Pipe()
-	require.NoError(t, err)
-	cmd.Stdout, cmd.Stderr = w, w
-	require.NoError(t, cmd.Start())
-	require.NoError(t, w.Close())
-	t.Cleanup(func() {
-		if cmd.Process.Signal(syscall.SIGTERM) != nil {
-			_ = cmd.Process.Kill()
-		}
-		defer time.AfterFunc(10*time.Second, func() { _ = cmd.Process.Kill() }).Stop()
-		_ = cmd.Wait()
-		_ = out.Close()
-	})
-
-	drain := func() { _, _ = io.Copy(io.Discard, out) }
-	if ready == "" {
-		go drain()
-		return ""
-	}
-	defer time.AfterFunc(time.Minute, func() { _ = out.Close() }).Stop()
-	var said string
-	for lines, pattern := bufio.NewScanner(out), regexp.MustCompile(ready); lines.Scan(); {
-		if m := pattern.FindStringSubmatch(lines.Text()); m != nil {
-			go drain()
-			return m[len(m)-1]
-		}
-		said += lines.Text() + "\n"
-	}
-	t.Fatalf("%s did not start:\n%s", cmd.Path, said)
-	return ""
 }

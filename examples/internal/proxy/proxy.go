@@ -49,9 +49,7 @@ type setup struct {
 
 func newSetup(t *testing.T) setup {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "authortoken-proxy")
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	dir := need.Folder(t)
 	donor := httptest.NewTLSServer(nil) // of a certificate
 	t.Cleanup(donor.Close)
 	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
@@ -130,8 +128,7 @@ func apache(t *testing.T, u Upstreams, edits ...Edit) Proxy {
 		require.NoError(t, os.Chown(s.dir, nobody, nobody))
 	}
 	conf += fmt.Sprintf("CacheRoot %s\n%s", s.dir, s.block("apache", u, edits, "*:443", s.addr, "/var/cache/apache2/mod_cache_disk", s.dir))
-	// Apache stops by signalling its whole process group, so it needs its own.
-	need.Start(t, exec.Command(need.Program(t, "setsid"), binary, "-d", s.dir, "-f", s.save("httpd.conf", conf), "-DFOREGROUND"), "resuming normal operations")
+	need.Start(t, exec.Command(binary, "-d", s.dir, "-f", s.save("httpd.conf", conf), "-DFOREGROUND"), "resuming normal operations")
 	return s.Proxy
 }
 
