@@ -15,6 +15,8 @@ func Chi(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	router.With(tokens.Middleware).Get("/p/{pad}", func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.WriteString(w, page(r.Context()))
 	})
+	router.Handle("/authortoken.js", authortoken.ScriptHandler())
+	router.With(tokens.Middleware).Handle("/hello", tokens.HelloHandler())
 	router.Handle("/socket/", socket)
 	return router
 }

@@ -14,6 +14,8 @@ func Echo(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	router.GET("/p/:pad", func(c *echo.Context) error {
 		return c.String(http.StatusOK, page(c.Request().Context()))
 	}, echo.WrapMiddleware(tokens.Middleware))
+	router.GET("/authortoken.js", echo.WrapHandler(authortoken.ScriptHandler()))
+	router.Any("/hello", echo.WrapHandler(tokens.Middleware(tokens.HelloHandler())))
 	router.Any("/socket/", echo.WrapHandler(socket))
 	return router
 }

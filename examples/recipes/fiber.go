@@ -16,6 +16,8 @@ func Fiber(tokens *authortoken.Manager) *fiber.App {
 	app.Get("/p/:pad", fiberauth.Middleware(tokens), func(c fiber.Ctx) error {
 		return c.SendString(page(c.Context()))
 	})
+	app.Get("/authortoken.js", fiberauth.Handler(authortoken.ScriptHandler()))
+	app.All("/hello", fiberauth.Handler(tokens.Middleware(tokens.HelloHandler())))
 
 	keepHandshake := func(c fiber.Ctx) error {
 		c.Locals("handshake", fiberauth.Request(c)) // conn.Cookies would keep just one of several with a name
@@ -28,10 +30,14 @@ func Fiber(tokens *authortoken.Manager) *fiber.App {
 		var state authortoken.ConnState
 		for {
 			var msg ClientReady
-			if conn.ReadJSON(&msg) != nil || conn.WriteJSON(reply(tokens.Resolve(handshake, msg.Token, &state))) != nil {
+			if conn.ReadJSON(&msg) != nil {
+				return
+			}
+			token, refusal := tokens.Resolve(handshake, msg.Token, &state)
+			if conn.WriteJSON(reply(token, refusal)) != nil || refusal != nil {
 				return
 			}
 		}
-	}))
+	}, websocket.Config{Subprotocols: []string{authortoken.Subprotocol}}))
 	return app
 }

@@ -18,6 +18,8 @@ func Gin(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	router.GET("/p/:pad", withToken, func(c *gin.Context) {
 		c.String(http.StatusOK, page(c.Request.Context()))
 	})
+	router.GET("/authortoken.js", gin.WrapH(authortoken.ScriptHandler()))
+	router.Any("/hello", gin.WrapH(tokens.Middleware(tokens.HelloHandler())))
 	router.Any("/socket/", gin.WrapH(socket))
 	return router
 }

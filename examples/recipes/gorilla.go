@@ -10,8 +10,11 @@ import (
 
 // GorillaSocket serves a socket with gorilla/websocket.
 func GorillaSocket(tokens *authortoken.Manager) http.Handler {
-	// Resolve checks the origin, and knows about proxies and TrustedOrigins.
-	upgrader := websocket.Upgrader{CheckOrigin: func(*http.Request) bool { return true }}
+	upgrader := websocket.Upgrader{
+		Subprotocols: []string{authortoken.Subprotocol},
+		// Resolve checks the origin, and knows about proxies and TrustedOrigins.
+		CheckOrigin: func(*http.Request) bool { return true },
+	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		conn, err := upgrader.Upgrade(w, r, nil)
 		if err != nil {
@@ -20,10 +23,14 @@ func GorillaSocket(tokens *authortoken.Manager) http.Handler {
 		defer conn.Close()
 		conn.SetReadLimit(4096)
 		var state authortoken.ConnState
-		for err == nil {
+		for {
 			var msg ClientReady
-			if err = conn.ReadJSON(&msg); err == nil {
-				err = conn.WriteJSON(reply(tokens.Resolve(r, msg.Token, &state)))
+			if conn.ReadJSON(&msg) != nil {
+				return
+			}
+			token, refusal := tokens.Resolve(r, msg.Token, &state)
+			if conn.WriteJSON(reply(token, refusal)) != nil || refusal != nil {
+				return
 			}
 		}
 	})

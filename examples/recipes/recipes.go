@@ -1,5 +1,6 @@
 // Package recipes shows authortoken in the common routers and socket libraries,
-// one to a file. Each page and socket answers with the author's Hash.
+// one to a file. Each page and socket answers with the author's Hash. A socket that
+// Resolve refuses is closed, which makes the page's script ask again who its visitor is.
 package recipes
 
 import (
@@ -8,8 +9,8 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// ClientReady is a socket's first message. Token is empty, unless it is a guest's
-// pass or an old client's own token.
+// ClientReady is a socket's first message. Token is empty, unless it is a claim, a
+// guest's pass or an old client's own token.
 type ClientReady struct {
 	Token string `json:"token"`
 }

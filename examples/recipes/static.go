@@ -6,10 +6,12 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// Static serves a page that cannot set the cookie itself, because it is a cached
-// file or comes from another server. The page fetches /hello and then connects;
-// see static/connect.js. If the page is on another origin, pass that as
-// pageOrigin and list it in TrustedOrigins too.
+// Static serves a page that cannot set the cookie itself, and so fetches /hello before
+// it connects. If the page is on another origin, pass that as pageOrigin and list it in
+// TrustedOrigins too.
+//
+// Deprecated: Use [ServeMux] and the library's script, which work for a static page as
+// for any other.
 func Static(tokens *authortoken.Manager, socket http.Handler, pageOrigin string) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/hello", tokens.Middleware(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {

@@ -111,17 +111,35 @@ func runMiddleware(b *testing.B, ours, peer middleware) {
 	}))))
 }
 
-func BenchmarkResolve(b *testing.B) {
+// handshakes are visitors whose requests have Chromium's headers for a socket.
+func handshakes(b *testing.B) []visitor {
+	b.Helper()
 	all := visitors(b, authortoken.Token.Secret)
 	for _, v := range all {
 		v.r.Header.Del("Sec-Fetch-Site")
 		v.r.Header.Set("Origin", "https://pad.example")
 	}
-	run(b, "authortoken", all, func(_ http.ResponseWriter, v *visitor) bool {
-		got, _ := authortoken.Resolve(v.r, "", new(authortoken.ConnState))
-		return got == v.token
-	})
+	return all
+}
+
+func resolves(_ http.ResponseWriter, v *visitor) bool {
+	got, _ := authortoken.Resolve(v.r, "", new(authortoken.ConnState))
+	return got == v.token
+}
+
+func BenchmarkResolve(b *testing.B) {
+	all := handshakes(b)
+	run(b, "authortoken", all, resolves)
 	run(b, "hand-written", all, func(_ http.ResponseWriter, v *visitor) bool { return handResolve(v.r) == v.secret })
+}
+
+func BenchmarkResolveWithClaim(b *testing.B) {
+	all := handshakes(b)
+	for _, v := range all {
+		v.r.Header.Set("Sec-WebSocket-Protocol", "authortoken, authortoken.c."+v.token.Hash()[:16])
+	}
+	run(b, "authortoken", all, resolves)
+	run(b, "hand-written", all, func(_ http.ResponseWriter, v *visitor) bool { return handResolveClaim(v.r) == v.secret })
 }
 
 func BenchmarkSealed(b *testing.B) {

@@ -4,6 +4,8 @@ package bench
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
 	"net/http"
 	"net/url"
 	"strings"
@@ -102,6 +104,18 @@ func handResolve(r *http.Request) string {
 	}
 	if c, err := r.Cookie("token"); err == nil && handValid(c.Value) {
 		return c.Value
+	}
+	return ""
+}
+
+// handResolveClaim also checks that the page's claim names the cookie. It knows no guests.
+func handResolveClaim(r *http.Request) string {
+	token := handResolve(r)
+	sum := sha256.Sum256([]byte(token))
+	for protocol := range strings.SplitSeq(r.Header.Get("Sec-WebSocket-Protocol"), ",") {
+		if claimed, ok := strings.CutPrefix(strings.TrimSpace(protocol), "authortoken.c."); ok && claimed == hex.EncodeToString(sum[:8]) {
+			return token
+		}
 	}
 	return ""
 }

@@ -27,6 +27,17 @@ func Middleware(m *authortoken.Manager) fiber.Handler {
 	}
 }
 
+// Handler serves a handler that reads no body and answers at once, as the library's do:
+//
+//	app.Get("/authortoken.js", fiberauth.Handler(authortoken.ScriptHandler()))
+//	app.All("/hello", fiberauth.Handler(m.Middleware(m.HelloHandler())))
+func Handler(h http.Handler) fiber.Handler {
+	return func(c fiber.Ctx) error {
+		serve(c, h.ServeHTTP)
+		return nil
+	}
+}
+
 // Ensure is [authortoken.Manager.Ensure] for Fiber.
 func Ensure(m *authortoken.Manager, c fiber.Ctx) (token authortoken.Token, err error) {
 	serve(c, func(w http.ResponseWriter, r *http.Request) { token, err = m.Ensure(w, r) })
@@ -54,8 +65,9 @@ func Request(c fiber.Ctx) *http.Request {
 		Method:     string(from.Header.Method()),
 		Host:       string(from.Host()),
 		RequestURI: string(from.Header.RequestURI()),
-		URL:        &url.URL{Path: string(from.URI().Path())},
+		URL:        &url.URL{Path: string(from.URI().Path()), RawQuery: string(from.URI().QueryString())},
 		Header:     http.Header{},
+		Body:       http.NoBody,
 		TLS:        c.RequestCtx().TLSConnectionState(),
 	}
 	for name, value := range from.Header.All() {
@@ -71,7 +83,7 @@ func serve(c fiber.Ctx, f func(http.ResponseWriter, *http.Request)) {
 		before.Add(string(name), string(value))
 	}
 	after := before.Clone()
-	f(headerWriter{header: after}, Request(c))
+	f(writer{c, after}, Request(c))
 	for name, values := range after {
 		if !slices.Equal(values, before[name]) {
 			response.Del(name)
@@ -82,10 +94,12 @@ func serve(c fiber.Ctx, f func(http.ResponseWriter, *http.Request)) {
 	}
 }
 
-// headerWriter has only a header, which is all that authortoken uses.
-type headerWriter struct {
-	http.ResponseWriter
+// A writer puts the status and the body straight into Fiber's response.
+type writer struct {
+	c      fiber.Ctx
 	header http.Header
 }
 
-func (w headerWriter) Header() http.Header { return w.header }
+func (w writer) Header() http.Header         { return w.header }
+func (w writer) WriteHeader(status int)      { w.c.Status(status) }
+func (w writer) Write(p []byte) (int, error) { return w.c.Write(p) }

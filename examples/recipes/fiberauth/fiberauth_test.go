@@ -25,6 +25,7 @@ func manager(t *testing.T, c authortoken.Config) *authortoken.Manager {
 }
 
 type answer struct {
+	status  int
 	body    string
 	header  http.Header
 	cookies []*http.Cookie
@@ -56,8 +57,8 @@ func start(t *testing.T, app *fiber.App) func(line string, headers ...string) an
 		defer resp.Body.Close()
 		body, err := io.ReadAll(resp.Body)
 		require.NoError(t, err)
-		require.Equal(t, http.StatusOK, resp.StatusCode, "%s", body)
-		return answer{string(body), resp.Header, resp.Cookies()}
+		require.NotContains(t, []int{http.StatusNotFound, http.StatusInternalServerError}, resp.StatusCode, "%s", body)
+		return answer{resp.StatusCode, string(body), resp.Header, resp.Cookies()}
 	}
 }
 
@@ -174,6 +175,28 @@ func TestRequestIsAWholeCopy(t *testing.T) {
 		assert.Equal(t, want, got)
 		assert.Equal(t, []string{"a", "b"}, r.Header["X-Twice"])
 	}
+}
+
+func TestHandlerServesTheScriptAndItsRoute(t *testing.T) {
+	m, app := manager(t, authortoken.Config{Guests: true, Renew: true}), fiber.New()
+	app.Use(cache.New(cache.Config{StoreResponseHeaders: true}))
+	app.Get("/authortoken.js", Handler(authortoken.ScriptHandler()))
+	app.All("/hello", Handler(m.Middleware(m.HelloHandler())))
+	do := start(t, app)
+
+	script := do("GET /authortoken.js")
+	assert.Contains(t, script.body, "export async function keepAuthor")
+	assert.Equal(t, []string{"text/javascript; charset=utf-8"}, script.header["Content-Type"])
+	assert.Equal(t, http.StatusNotModified, do("GET /authortoken.js", "If-None-Match: "+script.header.Get("ETag")).status)
+
+	first := do("GET /hello?nonce=1&guest=new")
+	assert.Regexp(t, `^\{"nonce":"1","pass":"g\.\w{20}"\}`, first.body)
+	assert.NotEqual(t, first.body, do("GET /hello?nonce=1&guest=new").body, "no cache keeps a pass")
+	require.Len(t, first.cookies, 1)
+	token, err := authortoken.ParseToken(first.cookies[0].Value)
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"nonce":"2","fingerprint":"`+token.Hash()[:16]+`"}`, do("POST /hello?nonce=2", "Cookie: token="+token.Secret()).body)
+	assert.Equal(t, http.StatusForbidden, do("GET /hello?nonce=3", "Origin: https://other.test").status)
 }
 
 func TestForgedRequestIsRefused(t *testing.T) {

@@ -1,0 +1,19 @@
+// The page's side of socketio.go.
+
+import {io} from 'socket.io-client';
+import {keepAuthor} from '/authortoken.js';
+
+const author = await keepAuthor('/hello', {
+  onChange() {
+    socket.sendBuffer = []; // or what the last author did not send goes out as the next one's
+    socket.disconnect().connect();
+  },
+});
+const socket = io({path: '/socket/', auth: (send) => send({claim: author.claim()})});
+socket.on('connect_error', async () => {
+  if (socket.active) return; // socket.io tries again by itself, except after a refusal
+  await author.refresh();
+  setTimeout(() => socket.connect(), 1000);
+});
+
+export {author, socket};
