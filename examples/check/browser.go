@@ -10,6 +10,7 @@ import (
 	"net/http/cookiejar"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -43,12 +44,38 @@ var (
 	foreignFetch = trip{"cross-site", "no-cors", "empty"}
 )
 
+func (t trip) describe(h http.Header) {
+	h.Set("Sec-Fetch-Site", t.site)
+	h.Set("Sec-Fetch-Mode", t.mode)
+	h.Set("Sec-Fetch-Dest", t.dest)
+}
+
 // A response has the library's two cookies, each nil unless it was set.
 type response struct {
 	status     int
 	header     http.Header
 	own, embed *http.Cookie
 	all        []*http.Cookie
+	claim      string // which the page's sockets carry, or ""
+}
+
+func responseOf(resp *http.Response) response {
+	got := response{status: resp.StatusCode, header: resp.Header, all: resp.Cookies()}
+	for _, c := range got.all {
+		switch {
+		case !isOurs(c):
+		case strings.HasSuffix(c.Name, "embed.token"):
+			got.embed = c
+		default:
+			got.own = c
+		}
+	}
+	return got
+}
+
+// withoutTokens keeps only the server's other cookies.
+func (r response) withoutTokens() response {
+	return response{all: slices.DeleteFunc(slices.Clone(r.all), isOurs)}
 }
 
 // isStranger reports whether the server took a frame's visitor for a newcomer, who
@@ -60,9 +87,7 @@ func (b *browser) get(t trip, cookie *http.Cookie) response {
 	r := (&http.Request{URL: b.page, Header: b.header(cookie)}).WithContext(b.ctx)
 	r.Header.Set("Accept", "text/html,*/*")
 	if t != typed || b.sendsSecFetch() {
-		r.Header.Set("Sec-Fetch-Site", t.site)
-		r.Header.Set("Sec-Fetch-Mode", t.mode)
-		r.Header.Set("Sec-Fetch-Dest", t.dest)
+		t.describe(r.Header)
 	}
 	if t.site == "same-origin" {
 		r.Header.Set("Referer", b.origin()+"/")
@@ -78,16 +103,7 @@ func (b *browser) get(t trip, cookie *http.Cookie) response {
 	}
 	defer resp.Body.Close()
 
-	got := response{status: resp.StatusCode, header: resp.Header, all: resp.Cookies()}
-	for _, c := range got.all {
-		switch {
-		case !isOurs(c):
-		case strings.HasSuffix(c.Name, "embed.token"):
-			got.embed = c
-		default:
-			got.own = c
-		}
-	}
+	got := responseOf(resp)
 	if b.first.status != 0 && got.status != b.first.status {
 		b.oddStatus = statusText(got.status)
 		if got.status >= http.StatusInternalServerError || got.status == http.StatusTooManyRequests {
@@ -132,6 +148,12 @@ func (b *browser) header(cookies ...*http.Cookie) http.Header {
 		}
 	}
 	return r.Header
+}
+
+// headerAfter is for a request to u after the visit. That may need the server's other
+// cookies too. A token that it would not get is the scope check's matter.
+func (b *browser) headerAfter(visit response, u *url.URL) http.Header {
+	return b.header(slices.DeleteFunc(slices.Clone(visit.all), func(c *http.Cookie) bool { return !isOurs(c) && !b.sends(c, u) })...)
 }
 
 func (b *browser) origin() string { return b.page.Scheme + "://" + b.page.Host }

@@ -39,6 +39,8 @@ var checks = []struct {
 	{"embed", "other sites", embed},
 	{"socket", "", socket},
 	{"author", "", author},
+	{"hello", "return visit", hello},
+	{"claim", "hello", claim},
 }
 
 func firstVisit(b *browser) verdict {
@@ -100,7 +102,7 @@ func scope(b *browser) verdict {
 	for _, target := range []struct {
 		name string
 		url  *url.URL
-	}{{"page", b.page}, {"socket", b.socket}} {
+	}{{"page", b.page}, {"socket", b.socket}, {"hello route", b.hello}} {
 		if target.url == nil || b.sends(c, target.url) {
 			continue
 		}
@@ -110,13 +112,13 @@ func scope(b *browser) verdict {
 		}
 		anyPath := *c
 		if anyPath.Path = "/"; b.sends(&anyPath, target.url) {
-			return verdict{fault, fmt.Sprintf("Path=%s misses the %s. Set Config.Path to one that covers the page and the socket.", c.Path, target.name)}
+			return verdict{fault, fmt.Sprintf("Path=%s misses the %s. Set Config.Path to one that covers the page, the socket and the hello route.", c.Path, target.name)}
 		}
 		if c.Domain == "" {
-			return verdict{fault, "The socket is on another host than the page. Set Config.Domain to a domain of yours that covers both."}
+			return verdict{fault, "The " + target.name + " is on another host than the page. Set Config.Domain to a domain of yours that covers both."}
 		}
 		return verdict{fault, fmt.Sprintf("Domain=%s is a public suffix, or misses the %s at %s. Leave Config.Domain empty, "+
-			"or set it to a domain of yours that covers both page and socket.", c.Domain, target.name, target.url.Hostname())}
+			"or set it to a domain of yours that covers them all.", c.Domain, target.name, target.url.Hostname())}
 	}
 	return verdict{ok, "A browser keeps it and sends it back."}
 }

@@ -28,7 +28,7 @@ var (
 func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
 	sound := func(t *testing.T, base string, unknown ...string) {
 		t.Helper()
-		checkPad(t, base).assertSound(t, unknown...)
+		checkPad(t, base, "-hello", base+"/hello").assertSound(t, unknown...)
 	}
 	for i, c := range append(soundOnHTTPS, soundEverywhere...) {
 		sound(t, rig.Serve(t, "https", host, pad(t, c)))
@@ -40,7 +40,7 @@ func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
 		sound(t, rig.Serve(t, "http", "127.0.0.1", pad(t, c)), "embed")
 		sound(t, rig.Serve(t, "http", host, pad(t, c)), "other sites", "embed")
 	}
-	sound(t, rig.Serve(t, "http", "localhost", pad(t, config{Keys: key1, Renew: true, IgnoreForwarded: true})), "return visit", "embed")
+	sound(t, rig.Serve(t, "http", "localhost", pad(t, config{Keys: key1, Renew: true, IgnoreForwarded: true})), "return visit", "embed", "hello", "claim")
 	sound(t, behind(t, "haproxy", pad(t, config{}), proxy.NoScheme))
 
 	before, after := config{Keys: key1}, config{Prefix: "__Host-", Keys: key2}
@@ -59,7 +59,7 @@ func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
 		return replicas(t, a, b)
 	}
 	sound(t, rig.Serve(t, "http", "localhost", rotating(config{})), "embed")
-	sound(t, rig.Serve(t, "http", "localhost", rotating(config{IgnoreForwarded: true})), "return visit", "embed")
+	sound(t, rig.Serve(t, "http", "localhost", rotating(config{IgnoreForwarded: true})), "return visit", "embed", "hello", "claim")
 }
 
 func TestASocketThatResolvesLater(t *testing.T) {

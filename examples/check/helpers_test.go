@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -54,12 +55,13 @@ func pad(t *testing.T, c config) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/p/x", tokens.Middleware(http.HandlerFunc(neighbours)))
 	mux.Handle("/p/quiet", tokens.Middleware(rig.Echo))
+	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
 	mux.HandleFunc("/p/unwrapped", neighbours)
 	mux.HandleFunc("/socket", func(w http.ResponseWriter, r *http.Request) {
 		var state authortoken.ConnState
 		if token, err := tokens.Resolve(r, "", &state); err != nil {
 			w.WriteHeader(http.StatusForbidden)
-		} else if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}); err == nil {
+		} else if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true, Subprotocols: []string{authortoken.Subprotocol}}); err == nil {
 			_ = conn.Write(r.Context(), websocket.MessageText, []byte("hello"))
 			_ = conn.Write(r.Context(), websocket.MessageText, []byte("pass="+state.GuestPass()+" author="+token.Hash()))
 			_ = conn.Close(websocket.StatusNormalClosure, "")
@@ -123,7 +125,7 @@ func apache(line string) proxy.Edit {
 type outcome struct {
 	code            int
 	output          string
-	faults, unknown []string // the names of the checks
+	faults, unknown []string // the names of the checks; those that need -hello are unknown only with it
 }
 
 var reportLine = regexp.MustCompile(`(?m)^(.+?) +(FAULT|cannot tell) `)
@@ -149,12 +151,12 @@ func checkAtPace(t *testing.T, second time.Duration, args ...string) (o outcome)
 	var out strings.Builder
 	o.code = run(t.Context(), args, &out, &out, network{dial, second})
 	o.output = out.String()
-	assert.LessOrEqual(t, int(connections.Load()), 53)
+	assert.LessOrEqual(t, int(connections.Load()), 66)
 	assert.NotRegexp(t, `[tg]\.\w{20}|hush|[\w-]{60}`, o.output)
 	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
 		if m[2] == string(fault) {
 			o.faults = append(o.faults, m[1])
-		} else {
+		} else if slices.Contains(args, "-hello") || m[1] != "hello" && m[1] != "claim" {
 			o.unknown = append(o.unknown, m[1])
 		}
 	}

@@ -1,11 +1,11 @@
 // Command check visits a pad as a browser would, through its real proxy or CDN, and
 // names what would cost visitors their authors. It needs no key and no Config.
 //
-//	check [-insecure] [-header "Name: value"]... [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
+//	check [-insecure] [-header "Name: value"]... [-hello URL] [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
 //
-// It sends about 50 GET requests, only to the URLs given, and prints no token, pass,
-// header value or answer of a socket. It exits with 0 if it found no fault, 1 if it
-// did, and 2 on bad usage or if it could not reach the pad.
+// It sends about 60 GET requests and one POST to the hello route, only to the URLs given.
+// It prints no token, pass, header value or answer of a socket. It exits with 0 if it
+// found no fault, 1 if it did, and 2 on bad usage or if it could not reach the pad.
 package main
 
 import (

@@ -27,7 +27,7 @@ func TestBadUsage(t *testing.T) {
 	const page = "https://pad.test/p/x"
 	for _, args := range [][]string{
 		{}, {"pad.test/p/x"}, {"ftp://pad.test"}, {"https://"}, {"%"}, {page, page}, {page, "-insecure"}, {"-what", page}, {"-socket", "/socket", page},
-		{"-author", "(x)", page}, {"-send", "x", page}, {"-socket", page, "-author", "(", page}, {"-socket", page, "-author", "no group", page},
+		{"-hello", "/hello", page}, {"-author", "(x)", page}, {"-send", "x", page}, {"-socket", page, "-author", "(", page}, {"-socket", page, "-author", "no group", page},
 		{"-header", "hush", page}, {"-header", "Bearer hush: x", page}, {"-header", "X: hush\nY: z", page}, {"-header", "Host: hush", page},
 	} {
 		o := check(t, args...)
@@ -83,7 +83,7 @@ func TestPadBehindALogin(t *testing.T) {
 	assert.Regexp(t, "401 Unauthorized.*-header.*user:password@", o.output)
 
 	check(t, "-insecure", "-socket", base+"/socket", strings.Replace(base, "://", "://me:hush@", 1)+"/p/x").assertSound(t, "author")
-	checkPad(t, base, "-header", "Authorization: Basic bWU6aHVzaA==").assertSound(t)
+	checkPad(t, base, "-hello", base+"/hello", "-header", "Authorization: Basic bWU6aHVzaA==").assertSound(t)
 	checkPad(t, base, "-header", `cookie: token=t.abcdefghij1234567890; login={"hush"}`, "-header", "X-Key: hush").assertSound(t)
 
 	o = check(t, "-insecure", "-socket", base+"/socket", rig.Serve(t, "https", host, pad(t, config{}))+"/p/x")

@@ -14,17 +14,17 @@ import (
 	"golang.org/x/net/http/httpguts"
 )
 
-const usage = `usage: check [-insecure] [-header "Name: value"]... [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
-for example: check -socket wss://pad.example.com/socket -author 'You are author (\w+)' https://pad.example.com/p/test`
+const usage = `usage: check [-insecure] [-header "Name: value"]... [-hello URL] [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
+for example: check -hello https://pad.example.com/hello -socket wss://pad.example.com/socket -author 'You are author (\w+)' https://pad.example.com/p/test`
 
 // options are what the command line says.
 type options struct {
-	page, socket *url.URL
-	insecure     bool
-	messages     []string
-	author       *regexp.Regexp
-	headers      http.Header
-	secrets      []string // which must not be printed
+	page, socket, hello *url.URL
+	insecure            bool
+	messages            []string
+	author              *regexp.Regexp
+	headers             http.Header
+	secrets             []string // which must not be printed
 }
 
 // parseOptions reports false, and says why, if args are no good.
@@ -33,9 +33,10 @@ func parseOptions(args []string, stderr io.Writer) (o options, ok bool) {
 	flags := flag.NewFlagSet("check", flag.ContinueOnError)
 	flags.BoolVar(&o.insecure, "insecure", false, "accept any TLS certificate")
 	socket := flags.String("socket", "", "check the WebSocket at this `URL` too")
+	hello := flags.String("hello", "", "check the script's hello route at this `URL` too, and claims on the socket")
 	author := flags.String("author", "", "the group of this `regexp` finds the author in a socket's answers")
 	// These never fail, because package flag would print the value.
-	flags.Func("send", "send this text `message` on each socket; repeatable", func(s string) error { o.messages = append(o.messages, s); return nil })
+	flags.Func("send", "send this text `message` on each socket, with the claim in place of "+claimMark+"; repeatable", func(s string) error { o.messages = append(o.messages, s); return nil })
 	flags.Func("header", "send this `header` with each request, as for a login; repeatable", func(s string) error { headers = append(headers, s); return nil })
 	flags.SetOutput(stderr)
 	flags.Usage = func() {
@@ -45,7 +46,7 @@ func parseOptions(args []string, stderr io.Writer) (o options, ok bool) {
 	if flags.Parse(args) != nil {
 		return options{}, false
 	}
-	if err := errors.Join(o.setURLs(flags.Args(), *socket), o.setAuthor(*author), o.setHeaders(headers)); err != nil {
+	if err := errors.Join(o.setURLs(flags.Args(), *socket, *hello), o.setAuthor(*author), o.setHeaders(headers)); err != nil {
 		_, _ = fmt.Fprintln(stderr, "check:", err)
 		flags.Usage()
 		return options{}, false
@@ -53,21 +54,22 @@ func parseOptions(args []string, stderr io.Writer) (o options, ok bool) {
 	return o, true
 }
 
-func (o *options) setURLs(pages []string, socket string) error {
+func (o *options) setURLs(pages []string, socket, hello string) error {
 	if len(pages) == 1 {
-		o.page, o.socket = parseURL(pages[0]), parseURL(socket)
+		o.page, o.socket, o.hello = parseURL(pages[0]), parseURL(socket), parseURL(hello)
 	}
-	if o.page == nil || socket != "" && o.socket == nil {
+	if o.page == nil || socket != "" && o.socket == nil || hello != "" && o.hello == nil {
 		return errors.New("give one whole URL, such as https://…, after the flags")
 	}
-	if o.socket != nil && o.socket.User == nil && o.socket.Host == o.page.Host {
-		o.socket.User = o.page.User // a browser remembers the login
-	}
-	for _, u := range []*url.URL{o.page, o.socket} {
-		if u != nil {
-			password, _ := u.User.Password()
-			o.secrets = append(o.secrets, password)
+	for _, u := range []*url.URL{o.page, o.socket, o.hello} {
+		if u == nil {
+			continue
 		}
+		if u.User == nil && u.Host == o.page.Host {
+			u.User = o.page.User // a browser remembers the login
+		}
+		password, _ := u.User.Password()
+		o.secrets = append(o.secrets, password)
 	}
 	return nil
 }

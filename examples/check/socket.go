@@ -5,12 +5,15 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/coder/websocket"
+
+	"github.com/authortoken/authortoken"
 )
 
-// This file has the two checks that open sockets.
+// This file has the two checks of sockets that carry no claim.
 
 func socket(b *browser) verdict {
 	if b.socket == nil {
@@ -76,10 +79,11 @@ func author(b *browser) verdict {
 // The first visitor opens many sockets, and each of the others two.
 const visitors, firstsSockets = 5, 5
 
+const sameConfig = "give that route the page's Keys and Prefix on every replica"
+
 func compareAuthors(b *browser, visits []response) verdict {
 	const (
 		passHeaders = "pass Host (with its port), Origin and Cookie on unchanged on the socket's route"
-		sameConfig  = "give that route the page's Keys and Prefix on every replica"
 		someRefused = "Some sockets name no author. Have each proxy " + passHeaders + ", and " + sameConfig + "."
 	)
 	first := b.whoAmI(visits[0], b.origin())
@@ -101,7 +105,8 @@ func compareAuthors(b *browser, visits []response) verdict {
 			case again == "" || authors[i] == "":
 				return verdict{fault, someRefused}
 			case again != authors[i]:
-				return verdict{fault, fmt.Sprintf("One cookie gave two authors, so visitors are guests. Have the proxy pass the cookie %q on to the socket, and %s.", visit.own.Name, sameConfig)}
+				return verdict{fault, fmt.Sprintf("One cookie gave two authors. The socket's handler must give Resolve the handshake, and take the author from it. "+
+					"If it does, visitors are guests. Have the proxy pass the cookie %q on to the socket, and %s.", visit.own.Name, sameConfig)}
 			case slices.Contains(authors[:i], again):
 				return verdict{fault, "Two visitors are one author. Check that -author finds the socket's own author, and that the server takes it from Resolve."}
 			}
@@ -138,13 +143,14 @@ func embedCookieThatIsLost(b *browser) string {
 // dial opens a socket as Chromium would after the visit, from a page on origin. With
 // no origin, it opens one as a program would.
 func (b *browser) dial(visit response, origin string) (*websocket.Conn, *http.Response, error) {
-	// The socket may need the host's other cookies too. A token that it would not get
-	// is the scope check's matter.
-	header := b.header(slices.DeleteFunc(slices.Clone(visit.all), func(c *http.Cookie) bool { return !isOurs(c) && !b.sends(c, b.socket) })...)
-	if header.Del("Origin"); origin != "" {
-		header.Set("Origin", origin)
+	dial := &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: b.headerAfter(visit, b.socket)}
+	if dial.HTTPHeader.Del("Origin"); origin != "" {
+		dial.HTTPHeader.Set("Origin", origin)
 	}
-	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: header})
+	if visit.claim != "" && !b.claimsInMessages() {
+		dial.Subprotocols = []string{authortoken.Subprotocol, visit.claim}
+	}
+	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), dial)
 	if err != nil && (b.ctx.Err() != nil || resp != nil && resp.StatusCode == http.StatusTooManyRequests) {
 		b.silence = err
 	}
@@ -165,7 +171,7 @@ func (b *browser) whoAmI(visit response, origin string) string {
 		if i > 0 {
 			pause(b.ctx, b.second/2) // socket.io drops an event that follows its CONNECT too closely
 		}
-		if conn.Write(b.ctx, websocket.MessageText, []byte(message)) != nil {
+		if conn.Write(b.ctx, websocket.MessageText, []byte(strings.ReplaceAll(message, claimMark, visit.claim))) != nil {
 			break // it may have answered before it closed
 		}
 	}

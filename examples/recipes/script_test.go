@@ -15,6 +15,7 @@ import (
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/need"
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 
@@ -55,7 +56,7 @@ func host(t *testing.T, recipe http.Handler, page string) hosted {
 	mux.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<!doctype html><body>"+page) })
 	mux.Handle("/plant", browser.Plant)
 	mux.Handle("/socketio.js", http.FileServer(http.Dir(".")))
-	mux.Handle("/socket.io.esm.min.js", http.FileServer(http.Dir(socketIOClient+"/dist")))
+	mux.Handle("/socket.io.esm.min.js", http.FileServer(http.Dir(need.NodeModule(t, "socket.io-client")+"/dist")))
 	front := browser.NewFront(mux)
 	url := browser.Serve(t, "https", browser.Host("pad"), front)
 	return hosted{front, browser.NewRelay(t, url), url}
@@ -71,7 +72,7 @@ func (h hosted) outage(tab browser.Tab, meanwhile func()) string {
 }
 
 func TestSocketsWithTheScript(t *testing.T) {
-	needSocketIOClient(t)
+	need.NodeModule(t, "socket.io-client")
 	gin.SetMode(gin.TestMode)
 	m, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true, Logger: slog.New(slog.DiscardHandler)})
 	require.NoError(t, err)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -21,18 +20,9 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 
-const socketIOClient = "../node_modules/socket.io-client"
-
-func needSocketIOClient(t *testing.T) {
-	t.Helper()
-	if _, err := os.Stat(socketIOClient); err != nil {
-		need.Missing(t, "socket.io-client: run npm ci in examples")
-	}
-}
-
 func TestSocketIO(t *testing.T) {
 	node := need.Program(t, "node")
-	needSocketIOClient(t)
+	need.NodeModule(t, "socket.io-client")
 	m := manager(t)
 	server, err := recipes.SocketIO(m)
 	require.NoError(t, err)
@@ -75,11 +65,11 @@ func TestSocketIO(t *testing.T) {
 }
 
 func TestSocketIOWithATrustedPage(t *testing.T) {
-	needSocketIOClient(t)
+	need.NodeModule(t, "socket.io-client")
 	tab, host := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t), browser.Host("pad")
 	files := http.NewServeMux()
 	files.Handle("/echo", browser.Echo)
-	files.Handle("/socket.io.esm.min.js", http.FileServer(http.Dir(socketIOClient+"/dist")))
+	files.Handle("/socket.io.esm.min.js", http.FileServer(http.Dir(need.NodeModule(t, "socket.io-client")+"/dist")))
 	mux := http.NewServeMux()
 	pad, app, stranger := browser.Serve(t, "https", "pad."+host, mux), browser.Serve(t, "https", "app."+host, files), browser.Serve(t, "https", "www."+host, files)
 

@@ -32,6 +32,17 @@ func Program(t testing.TB, names ...string) string {
 	return ""
 }
 
+// NodeModule returns the folder of one of the examples' npm packages. The test must be
+// in a folder just below the examples'.
+func NodeModule(t testing.TB, name string) string {
+	t.Helper()
+	folder := filepath.Join("../node_modules", name)
+	if _, err := os.Stat(folder); err != nil {
+		Missing(t, name+": run npm ci in examples")
+	}
+	return folder
+}
+
 // Build compiles the command in a folder, and returns its path.
 func Build(t testing.TB, folder string) string {
 	t.Helper()

@@ -1,0 +1,91 @@
+// Command yjs puts authortoken in front of the official Yjs server, which knows no authors.
+// The commands that start it are in ../README.md.
+package main
+
+import (
+	_ "embed" // for go:embed
+	"flag"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"time"
+
+	"github.com/authortoken/authortoken"
+)
+
+//go:embed page.html
+var page string
+
+func main() {
+	addr := flag.String("addr", "127.0.0.1:9003", "the address to listen on")
+	upstream := flag.String("yjs", "localhost:1234", "the address of the Yjs server")
+	flag.Parse()
+	log.Fatal(run(*addr, *upstream))
+}
+
+func run(addr, upstream string) error {
+	bundle, err := os.ReadFile("yjs/bundle.js")
+	if err != nil {
+		return fmt.Errorf("start this in the examples folder, after npm run bundle: %w", err)
+	}
+	handler, err := newServer(upstream, string(bundle))
+	if err != nil {
+		return err
+	}
+	ln, err := net.Listen("tcp", addr)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("Open http://%s/\n", ln.Addr())
+	return (&http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute}).Serve(ln)
+}
+
+func newServer(upstream, bundle string) (http.Handler, error) {
+	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true})
+	if err != nil {
+		return nil, err
+	}
+	mux := http.NewServeMux()
+	mux.Handle("GET /{$}", tokens.Middleware(text("text/html", page)))
+	mux.Handle("GET /bundle.js", text("text/javascript", bundle))
+	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler())
+	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
+	mux.Handle("GET /socket/{room}", relay(tokens, upstream))
+	return mux, nil
+}
+
+// relay passes a socket on to the Yjs server, once it is known whose it is.
+func relay(tokens *authortoken.Manager, upstream string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var state authortoken.ConnState
+		token, err := tokens.Resolve(r, "", &state)
+		if err != nil {
+			log.Print(err)
+			http.Error(w, "Forbidden", http.StatusForbidden)
+			return
+		}
+		log.Printf("Author %s opens %q", token.Hash()[:8], r.PathValue("room")) // decide here who may edit it
+		proxy := httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
+			p.Out.URL = &url.URL{Scheme: "http", Host: upstream, Path: "/" + r.PathValue("room")}
+			p.Out.Header.Set("X-Author", token.Hash())
+			// The cookie and a guest's claim are credentials, which the Yjs server has no use for.
+			p.Out.Header.Del("Cookie")
+			if p.Out.Header.Get("Sec-WebSocket-Protocol") != "" {
+				p.Out.Header.Set("Sec-WebSocket-Protocol", authortoken.Subprotocol)
+			}
+		}}
+		proxy.ServeHTTP(w, r)
+	}
+}
+
+func text(kind, body string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", kind+"; charset=utf-8")
+		_, _ = io.WriteString(w, body)
+	}
+}
