@@ -136,7 +136,7 @@ func TestProgram(t *testing.T) {
 
 	cmd := exec.Command(binary, "-addr", "127.0.0.1:0", "-yjs", yjs)
 	cmd.Dir = folder
-	url := need.Start(t, cmd, `Open (\S+)`)
+	url := strings.Replace(need.Start(t, cmd, `Open (\S+)`), "127.0.0.1", "localhost", 1)
 	first := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
 	second := connected(first.Another().Open(url))
 	write(connected(first.Open(url)), "héllo 🙂")

@@ -262,7 +262,7 @@ func pageOnAnotherOrigin(t *testing.T, v visit) {
 	assert.Equal(t, "down authortoken.unknown", ready(from(stranger)).Eval(`await author.refresh() + ' ' + author.claim()`))
 	browser.Reaches(t, s.Count("/socket"), sockets+2)
 	admitted, refusals := s.seen()
-	assert.Equal(t, before, admitted)
+	assert.Equal(t, slices.Compact(before), slices.Compact(admitted)) // in Firefox, a page may reconnect as it is left
 	assert.ErrorIs(t, refusals[0], authortoken.ErrCrossOrigin)
 	assert.Equal(t, own, joined(from(s.url)))
 }

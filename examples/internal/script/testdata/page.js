@@ -3,7 +3,7 @@
 
 const query = new URLSearchParams(location.search);
 const server = query.get('server') ?? location.origin;
-/** @type {import('../../../../authortoken.js')} */
+/** @type {typeof import('/authortoken.js')} */
 const {keepAuthor} = await import(`${server}/authortoken.js`);
 
 const log = (/** @type {string} */ event) => document.body.append(`${event} `);
@@ -47,3 +47,5 @@ function connect() {
 Object.assign(window, {author, connect});
 document.body.dataset.ready = 'yes';
 if (!query.has('idle')) connect();
+
+export {};
