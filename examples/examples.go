@@ -1,9 +1,11 @@
-// Package examples holds what several of the examples serve.
+// Package examples holds what earlier pages of the example pads import.
 package examples
 
 import _ "embed" // for go:embed
 
-// ConnectionJS is the page's client. In your own project, copy that file.
+// ConnectionJS is a page's client that owns its socket, and gets a guest's pass on it.
 //
-//go:embed padserver/static/connection.js
+// Deprecated: Use the script of authortoken.ScriptHandler, as doc/browser.md shows.
+//
+//go:embed connection.js
 var ConnectionJS string

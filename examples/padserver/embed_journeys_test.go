@@ -17,13 +17,13 @@ func embedBetweenVisits(t *testing.T, j journey) {
 	assert.Equal(t, embedded, author(t, j.tab.Open(j.embed())))
 }
 
-// A reconnect's fetch copies the own token to an embed cookie; see "In rare setups" in doc/security.md.
+// A reconnect's fetch must not copy the own token to an embed cookie.
 func embedAfterAReconnect(t *testing.T, j journey) {
 	s := j.newHTTPS(t, authortoken.Config{Renew: true})
 	s.tune("")
 	own := author(t, j.tab.Open(s.own()))
 	assert.Equal(t, own, rejoin(j.tab))
-	assert.Equal(t, j.engine == browser.WebKit, own == author(t, j.tab.Open(s.embed())))
+	assert.NotEqual(t, own, author(t, j.tab.Open(s.embed())))
 }
 
 func clickThroughEmbed(t *testing.T, j journey) {
@@ -56,7 +56,8 @@ func embedThroughWorker(t *testing.T, j journey) {
 	start := j.framed(browser.Page(j.pad, browser.Link, j.own()))
 	j.tab.Open(start).InstallWorker("/").Follow("a")
 	if j.engine == browser.Firefox && j.policy == browser.Allowed { // "A worker that leaves its partition" in doc/design.md
-		assert.Regexp(t, "^guest ", verdict(j.tab))
+		j.tab.Await(`document.getElementById('offline').checkVisibility()`)
+		assert.Empty(t, j.tab.Eval("window.clientVars"))
 		return
 	}
 	id := author(t, j.tab)

@@ -59,7 +59,7 @@ var underOnePolicy = journeys{
 	"prefetch of a route that clears":  prefetchClearsNothing,
 	"writing offline":                  writingOffline,
 	"back from the timeslider":         backFromTimeslider,
-	"cookie route fails":               cookieRouteFails,
+	"hello route fails":                helloRouteFails,
 	"cookie deleted while open":        cookieDeletedWhileOpen,
 	"cookie deleted after the fetch":   cookieDeletedAfterTheFetch,
 	"forget me with a second tab":      forgetWithSecondTab,
@@ -72,9 +72,10 @@ var underOnePolicy = journeys{
 	"slow handshake":                   slowHandshake,
 	"few sockets in an outage":         fewSocketsInAnOutage,
 	"login expires":                    loginExpires,
-	"host controls the connection":     hostControls,
+	"page changes the author":          pageChangesTheAuthor,
 	"lines of an earlier author":       linesAreHeld,
 	"lines before the first join":      linesBeforeTheFirstJoin,
+	"leaving drops unsent text":        leavingDropsUnsentText,
 	"line is refused":                  lineIsRefused,
 	"no-referrer policy":               noReferrer,
 	"tabs do not chase each other":     tabsDoNotChaseEachOther,
@@ -111,10 +112,8 @@ func (j journey) run(t *testing.T, all journeys) {
 	}
 }
 
-var engines = []browser.Engine{browser.Chromium, browser.Firefox, browser.WebKit}
-
 func TestJourneys(t *testing.T) {
-	for _, engine := range engines {
+	for _, engine := range browser.Engines {
 		for _, policy := range []browser.Policy{browser.Allowed, browser.Blocked} {
 			t.Run(string(engine)+"/"+string(policy), func(t *testing.T) {
 				t.Parallel()

@@ -4,7 +4,6 @@ import (
 	"encoding/base64"
 	"fmt"
 	"image/png"
-	"net/url"
 	"strings"
 	"testing"
 
@@ -74,14 +73,9 @@ func setAndClear(t *testing.T, j journey) {
 
 const partitioned = "SameSite=None; Partitioned"
 
-// setCookie has the server send a Set-Cookie line to the current page.
-func setCookie(tab browser.Tab, line string) {
-	tab.Eval(fmt.Sprintf(`fetch('/plant?cookie=%s')`, url.QueryEscape(line)))
-}
-
-// plant is setCookie with the library's attributes on HTTPS.
+// plant is SetCookie with the library's attributes on HTTPS.
 func plant(tab browser.Tab, pair, flags string) {
-	setCookie(tab, pair+"; Path=/; HttpOnly; Secure; "+flags)
+	tab.SetCookie(pair + "; Path=/; HttpOnly; Secure; " + flags)
 }
 
 func releasedCookieInEmbed(t *testing.T, j journey) {

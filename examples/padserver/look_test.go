@@ -25,7 +25,7 @@ func look(tab browser.Tab, selector, id string) string {
 
 // become gives the browser a fixed author, as two random ones can look alike.
 func become(tab browser.Tab, s sites, secret string) {
-	setCookie(tab.Open(s.pad+"/echo"), "token="+secret+"; Path=/; HttpOnly; SameSite=Lax")
+	tab.Open(s.pad + "/echo").SetCookie("token=" + secret + "; Path=/; HttpOnly; SameSite=Lax")
 }
 
 func oneLookEverywhere(t *testing.T, j journey) {
@@ -76,7 +76,7 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 	f.cut(tab)
 	add(tab, strings.Repeat("Hurrah", 12))
 	check("offline")
-	signIn := f.intercept(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusUnauthorized) })
+	signIn := f.Intercept("/", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusUnauthorized) })
 	f.network.Mend(f.server)
 	tab.Await(`document.getElementById('sign-in').checkVisibility()`)
 	check("sign-in")
@@ -84,11 +84,14 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 	f.tune("")
 	become(tab, f.sites, secretB)
 	author(t, tab.Open(url))
-	tab.Eval(`connection.add('A line that goes on. '.repeat(25))`)
+	tab.Eval(`outbox.add('A line that goes on. '.repeat(25))`)
 	tab.Await(`document.querySelector('#unsent .refused')`)
 	check("held-and-refused")
 	press(tab, "edit")
 	check("too-long")
+	tab.Eval(`sure.showPopover()`)
+	check("forget")
+	tab.Eval(`sure.hidePopover()`)
 	press(tab, "discard")
 
 	link := tab.Follow("#transfer").Eval(`qr.decode().then(() => document.getElementById('link').href)`)

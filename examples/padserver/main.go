@@ -1,6 +1,6 @@
 // Command padserver is a small collaborative pad that knows its authors through
-// authortoken. The three lines that it takes are marked "authortoken 1" to
-// "authortoken 3", here and in socket.go.
+// authortoken. The steps that every server needs are marked "authortoken 1" to
+// "authortoken 4", here and in socket.go.
 package main
 
 import (
@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/client"
 )
 
 func main() {
@@ -55,10 +56,11 @@ func newServer(tokens *authortoken.Manager, log *slog.Logger) http.Handler {
 	for pattern, page := range map[string]string{"GET /p/{pad}": "pad", "GET /p/{pad}/timeslider": "timeslider"} {
 		mux.Handle(pattern, tokens.Middleware(padPage(page))) // authortoken 2: pages set the cookie
 	}
-	// A page that reconnects renews its cookie here, or gets a new one.
-	mux.Handle("/hello", tokens.Middleware(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })))
+	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler()) // authortoken 3: the script, and the route that it asks
+	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
 	mux.HandleFunc("GET /socket", s.socket)
-	mux.Handle("GET /static/", http.FileServerFS(static))
+	mux.Handle("GET /static/", client.Static(static))
+	mux.HandleFunc("GET /static/connection.js", client.ServeOldClient)
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { redirectToPad(w, r, "welcome") })
 	mux.HandleFunc("/", notFound)
 

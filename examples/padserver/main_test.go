@@ -60,6 +60,8 @@ func TestOnlyPagesSetTheCookie(t *testing.T) {
 	for path, want := range map[string]struct{ status, cookies int }{
 		"/":                             {http.StatusSeeOther, 0},
 		"/static/pad.js":                {http.StatusOK, 0},
+		"/static/connection.js":         {http.StatusOK, 0},
+		"/authortoken.js":               {http.StatusOK, 0},
 		"/static/pad.css":               {http.StatusOK, 0},
 		"/p/%3Cb%3E%2F":                 {http.StatusOK, 1},
 		"/p/x/":                         {http.StatusTemporaryRedirect, 0},

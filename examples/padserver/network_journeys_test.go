@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -17,7 +16,7 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/browser"
 )
 
-// These take connection.js through long stays, bad networks and logins.
+// These take the pad's client through long stays, bad networks and logins.
 
 // ownCookie returns the own cookie's value. A sealed one changes at each write.
 func ownCookie(t *testing.T, tab browser.Tab) string {
@@ -28,17 +27,12 @@ func ownCookie(t *testing.T, tab browser.Tab) string {
 	return cookies[i].Value
 }
 
-func reaches(t *testing.T, counter *atomic.Int32, n int32) {
-	t.Helper()
-	require.Eventually(t, func() bool { return counter.Load() >= n }, time.Minute, 5*time.Millisecond)
-}
-
 func openTabRenews(t *testing.T, j journey) {
 	f := newFlaky(t, newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys}))
 	id := author(t, j.tab.Open(f.own()))
 	assert.Equal(t, id, author(t, j.tab.Another().Open(f.own())))
 	assert.Equal(t, id, author(t, j.tab.Reload()))
-	assert.Zero(t, f.hellos.Load(), "an ordinary visit fetches nothing")
+	assert.EqualValues(t, 3, f.hellos.Load(), "a visit fetches once")
 	assert.Regexp(t, `^token=[^;]+$`, j.tab.Eval(`(await fetch('/cookies')).text()`), "and holds one cookie")
 
 	before := ownCookie(t, j.tab)
@@ -48,9 +42,9 @@ func openTabRenews(t *testing.T, j journey) {
 	assert.Equal(t, id, author(t, j.tab))
 
 	s := newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys})
-	s.tune(`waits: {renewal: 200}`)
+	s.tune("", "window.renewEvery = 200")
 	id, before = author(t, j.tab.Open(s.own())), ownCookie(t, j.tab)
-	reaches(t, s.hellos, s.hellos.Load()+3)
+	browser.Reaches(t, s.hellos, s.hellos.Load()+3)
 	assert.NotEqual(t, before, ownCookie(t, j.tab), "so does time")
 	assert.EqualValues(t, 1, s.sockets.Load())
 	assert.Equal(t, id, author(t, j.tab.Open(s.own())))
@@ -58,22 +52,19 @@ func openTabRenews(t *testing.T, j journey) {
 
 func cachedByWorker(t *testing.T, j journey) {
 	s := newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys})
-	s.tune(`fetchFirst: location.search === '?2'`)
-	s.route("/worker.js", script(`onfetch = (e) => { if (e.request.mode === 'navigate') e.respondWith(caches.match('/p/x')); };`))
+	s.Route("/worker.js", browser.Script(`onfetch = (e) => { if (e.request.mode === 'navigate') e.respondWith(caches.match('/p/x')); };`))
 	id := author(t, j.tab.Open(s.own()))
 	j.tab.InstallWorker("/").Eval(`(await caches.open('pages')).add('/p/x')`)
-	before := ownCookie(t, j.tab)
+	before, pages := ownCookie(t, j.tab), s.Count("/p/x").Load()
 	assert.Equal(t, id, author(t, j.tab.Open(s.own()+"?1")))
-	assert.Equal(t, before, ownCookie(t, j.tab), "the page came from the cache")
-
-	assert.Equal(t, id, author(t, j.tab.Open(s.own()+"?2")))
-	assert.NotEqual(t, before, ownCookie(t, j.tab))
-	assert.EqualValues(t, 1, s.hellos.Load())
+	assert.Equal(t, pages, s.Count("/p/x").Load(), "the page came from the cache")
+	assert.NotEqual(t, before, ownCookie(t, j.tab), "and renews the cookie all the same")
+	assert.EqualValues(t, 2, s.hellos.Load())
 }
 
 func socketGoesSilent(t *testing.T, j journey) {
 	f := newFlaky(t, j.sites)
-	f.tune(`waits: {heartbeat: 500, patience: 1500, socketGap: 1000}`, countHeartbeats)
+	f.tune(`heartbeat: 500, patience: 1500, socketGap: 1000`, countHeartbeats)
 	id := author(t, j.tab.Open(f.own()))
 	j.tab.Await(`window.heartbeats >= 3`)
 	assert.EqualValues(t, 1, f.sockets.Load(), "an idle socket lasts")
@@ -85,12 +76,12 @@ func socketGoesSilent(t *testing.T, j journey) {
 }
 
 const countHeartbeats = `window.heartbeats = 0, window.WebSocket = class extends WebSocket {
-	constructor(url) { super(url); this.addEventListener('message', (e) => (heartbeats += e.data.includes('HEARTBEAT'))); }
+	constructor(...args) { super(...args); this.addEventListener('message', (e) => (heartbeats += e.data.includes('HEARTBEAT'))); }
 }`
 
 // A server that is not asked for a heartbeat answers as the released one does.
 func serverWithoutHeartbeat(t *testing.T, j journey) {
-	j.tune(`waits: {heartbeat: 100}`, countHeartbeats, `const {send} = WebSocket.prototype;
+	j.tune(`heartbeat: 100`, countHeartbeats, `const {send} = WebSocket.prototype;
 		WebSocket.prototype.send = function (text) { send.call(this, text.replace('"heartbeat"', '"unknown"')); }`)
 	author(t, j.tab.Open(j.own()))
 	j.tab.Eval(`new Promise((done) => setTimeout(done, 600))`)
@@ -100,12 +91,12 @@ func serverWithoutHeartbeat(t *testing.T, j journey) {
 }
 
 func slowHandshake(t *testing.T, j journey) {
-	j.tune(`waits: {firstDelay: 1, longestDelay: 1, patience: 50, longestPatience: 1500}`, `window.patience = [];
+	j.tune(`firstDelay: 1, longestDelay: 1, patience: 50, longestPatience: 1500`, `window.patience = [];
 		const Real = WebSocket, wait = setTimeout.bind(window);
 		let opening;
-		window.WebSocket = class extends Real { constructor(url) { super(url); opening = true; } };
+		window.WebSocket = class extends Real { constructor(...args) { super(...args); opening = true; } };
 		window.setTimeout = (f, ms, ...rest) => (opening && patience.push(ms), (opening = false), wait(f, ms, ...rest))`)
-	j.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+	j.Intercept("/", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		if r.URL.Path == "/socket" {
 			time.Sleep(850 * time.Millisecond)
 		}
@@ -120,11 +111,11 @@ func slowHandshake(t *testing.T, j journey) {
 // Firefox holds back each socket for longer after a failed one; see TestOutage.
 func fewSocketsInAnOutage(t *testing.T, j journey) {
 	f := newFlaky(t, j.sites)
-	f.tune(`waits: {firstDelay: 10, longestDelay: 10, socketGap: 3600_000}`)
+	f.tune(`firstDelay: 10, longestDelay: 10, socketGap: 3600_000`, hurry)
 	id := author(t, j.tab.Open(f.own()))
-	over := f.intercept(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusBadGateway) })
-	j.tab.Eval(`connection.reconnect()`)
-	reaches(t, f.hellos, 10)
+	over := f.Intercept("/", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusBadGateway) })
+	j.tab.Eval(`socket.close()`)
+	browser.Reaches(t, f.hellos, 20)
 	assert.EqualValues(t, 2, f.sockets.Load(), "one before the outage, and one in it")
 	assert.Equal(t, "offline identity", shown(j.tab))
 	over()
@@ -139,7 +130,7 @@ func TestOutage(t *testing.T) {
 	if *outage == 0 {
 		t.Skip("this measurement needs -outage")
 	}
-	for _, engine := range engines {
+	for _, engine := range browser.Engines {
 		t.Run(string(engine), func(t *testing.T) {
 			t.Parallel()
 			f, tab := newFlaky(t, newSites(t, "https", authortoken.Config{})), browser.Launch(t, engine, browser.Blocked).Tab(t)
@@ -165,13 +156,13 @@ func TestOutage(t *testing.T) {
 
 func loginExpires(t *testing.T, j journey) {
 	for name, turnAway := range map[string]http.Handler{
-		"401":          status(http.StatusUnauthorized),
+		"401":          browser.Status(http.StatusUnauthorized),
 		"this site":    http.RedirectHandler("/echo", http.StatusFound),
 		"another site": http.RedirectHandler(j.other, http.StatusFound),
 	} {
 		f := newFlaky(t, newSites(t, "https", authortoken.Config{}))
 		id := author(t, j.tab.Open(f.own()))
-		signIn := f.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		signIn := f.Intercept("/", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.URL.Path == "/echo" {
 				next.ServeHTTP(w, r)
 			} else {
@@ -192,42 +183,42 @@ func loginExpires(t *testing.T, j journey) {
 }
 
 func tabsDoNotChaseEachOther(t *testing.T, j journey) {
-	j.dropCookies("/hello") // so each fetch makes a new author
+	j.tune(`firstDelay: 3600_000`)
 	other := j.tab.Another()
-	old := author(t, j.tab.Open(j.own()))
+	author(t, j.tab.Open(j.own()))
 	author(t, other.Open(j.own()))
-	j.tab.Eval(`delete window.clientVars, ['pagehide', 'pageshow'].forEach((type) => dispatchEvent(new PageTransitionEvent(type, {persisted: true})))`)
-	next := author(t, j.tab)
-	require.NotEqual(t, old, next)
-	other.Await(fmt.Sprintf("clientVars.userId !== %q", old))
-	assert.Equal(t, next, author(t, other))
-	assert.EqualValues(t, 1, j.hellos.Load())
+	j.DropCookies("/hello") // so each fetch makes a new author
+	j.tab.Eval(`author.refresh()`)
+	for _, tab := range []browser.Tab{j.tab, other} {
+		tab.Await(`document.getElementById('offline').checkVisibility()`)
+	}
+	j.tab.Eval(`author.refresh()`)
+	other.Eval(`author.refresh()`)
+	hellos := j.hellos.Load()
+	time.Sleep(time.Second)
+	assert.LessOrEqual(t, j.hellos.Load(), hellos+2, "at most one refresh was still waiting for its turn")
+	assert.Equal(t, "offline identity", shown(other), "no socket opens as an author who would not last")
 }
 
-func hostControls(t *testing.T, j journey) {
+func pageChangesTheAuthor(t *testing.T, j journey) {
 	j.tune("")
 	id, other := author(t, j.tab.Open(j.own())), j.tab.Another()
 	require.Equal(t, id, author(t, other.Open(j.pad+"/p/y")))
-	assert.Empty(t, j.tab.Eval(`connection.pass()`))
+	assert.Empty(t, j.tab.Eval(`author.pass()`))
 
-	other.Eval(`delete window.clientVars`)
-	assert.Equal(t, id, rejoin(j.tab))
-	assert.Equal(t, id, author(t, other), "every tab reconnects, even as the same author")
-	reaches(t, j.hellos, 2)
-
-	j.tab.Eval(`fetch('/set', {method: 'POST', redirect: 'manual'})`)
-	next := authorID(token(t, secretB))
-	assert.Equal(t, next, rejoin(j.tab))
-	other.Await(fmt.Sprintf("clientVars.userId === %q", next))
+	j.tab.Eval(`author.change(() => fetch('/set', {method: 'POST', redirect: 'manual'}))`)
+	for _, tab := range []browser.Tab{j.tab, other} {
+		tab.Await(fmt.Sprintf("clientVars.userId === %q", authorID(token(t, secretB))))
+	}
 
 	s := newSites(t, "https", authortoken.Config{})
 	s.tune("")
-	s.dropCookies("/")
+	s.DropCookies("/")
 	guest := verdict(j.tab.Open(s.own()))
-	known, err := manager(t, authortoken.Config{Guests: true}).Resolve(&http.Request{}, j.tab.Eval(`connection.pass()`), nil)
+	known, err := manager(t, authortoken.Config{Guests: true}).Resolve(&http.Request{}, j.tab.Eval(`author.pass()`), nil)
 	require.NoError(t, err)
 	assert.Equal(t, guest, "guest "+authorID(known))
 	assert.Equal(t, guest, rejoin(j.tab))
-	j.tab.Eval(`connection.dropPass()`)
-	assert.NotEqual(t, guest, rejoin(j.tab))
+	j.tab.Eval(`delete window.clientVars, author.dropPass()`)
+	assert.NotEqual(t, guest, verdict(j.tab))
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"net/http"
-	"os"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -37,19 +36,18 @@ func linesAreHeld(t *testing.T, j journey) {
 	}
 	for name, writeAndChangeAuthor := range map[string]func(){
 		"a deleted cookie": func() {
-			deleteCookie(j.tab) // before the cut, or a handshake that is under way could still carry it
+			j.tab.DeleteCookie() // before the cut, or a handshake that is under way could still carry it
 			writeOffline()
 			f.network.Mend(f.server)
 		},
-		"forget me": func() {
+		"a logout that this visitor did not ask for": func() {
 			writeOffline()
-			author(t, j.tab.Open(f.server+"/p/y").Follow("#forget"))
+			j.tab.Open(f.server + "/clear")
 			f.network.Mend(f.server)
 			j.tab.Open(f.own())
 		},
 	} {
 		old := author(t, j.tab.Open(f.own()))
-		plant(j.tab, "embed.token=", "Max-Age=0; "+partitioned)
 		before := lines(j.tab)
 		writeAndChangeAuthor()
 		j.tab.Await(`document.querySelector('#unsent .held')`)
@@ -67,12 +65,13 @@ func linesAreHeld(t *testing.T, j journey) {
 }
 
 func linesBeforeTheFirstJoin(t *testing.T, j journey) {
-	noSocket := func() (undo func()) { return j.route("/socket", http.NotFound) }
+	noSocket := func() (undo func()) { return j.Route("/socket", http.NotFound) }
 	j.tune("")
 	undo := noSocket()
 	add(j.tab.Open(j.own()), "nobody's")
 	add(j.tab.Reload(), "logged out")
-	j.tab.Eval(`connection.reconnect()`)
+	j.tab.Await(`window.author`)
+	j.tab.Eval(`author.change(() => fetch('/clear'))`)
 	add(j.tab, "this page's")
 	undo()
 	j.tab.Await(`document.querySelector('li')`)
@@ -90,11 +89,11 @@ func linesBeforeTheFirstJoin(t *testing.T, j journey) {
 }
 
 func lineIsRefused(t *testing.T, j journey) {
-	j.tune(`waits: {firstDelay: 10}`)
+	j.tune(`firstDelay: 10`)
 	id := author(t, j.tab.Open(j.own()))
 	for length, reason := range map[int]string{maxLineLen + 1: "1 to 500 characters", maxMessageBytes: "too long|connection breaks", 500_000: "too long|connection breaks"} {
 		sockets := j.sockets.Load()
-		j.tab.Eval(fmt.Sprintf(`connection.add('before %d'), connection.add('x'.repeat(%[1]d)), connection.add('after %[1]d')`, length))
+		j.tab.Eval(fmt.Sprintf(`outbox.add('before %d'), outbox.add('x'.repeat(%[1]d)), outbox.add('after %[1]d')`, length))
 		j.tab.Await(fmt.Sprintf(`document.querySelector('li:last-child').textContent === 'after %d'`, length))
 		assert.Contains(t, lines(j.tab), fmt.Sprintf("%s before %d|%[1]s after %[2]d", id, length))
 		assert.Regexp(t, reason, j.tab.Eval(`document.querySelector('#unsent small').textContent`))
@@ -114,10 +113,10 @@ func lineIsRefused(t *testing.T, j journey) {
 	// This server takes no line and does not say so, as a proxy may on a big one.
 	for _, hangsUp := range []bool{true, false} {
 		s := newSites(t, "https", authortoken.Config{})
-		s.tune(`waits: {firstDelay: 10, patience: 700}`)
+		s.tune(`firstDelay: 10, patience: 700`)
 		var lines atomic.Int32
-		s.route("/socket", func(w http.ResponseWriter, r *http.Request) {
-			conn, err := websocket.Accept(w, r, nil)
+		s.Route("/socket", func(w http.ResponseWriter, r *http.Request) {
+			conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{Subprotocols: []string{authortoken.Subprotocol}})
 			if err != nil {
 				return
 			}
@@ -137,30 +136,83 @@ func lineIsRefused(t *testing.T, j journey) {
 	}
 }
 
-// releasedPage runs the connection.js of commit 6c46090 against this server, and then
-// has today's page open what it stored.
+// releasedPage has a page from before the script use this server, and then has today's
+// page open what it stored.
 func releasedPage(t *testing.T, j journey) {
-	source, err := os.ReadFile("testdata/connection-6c46090.js")
-	require.NoError(t, err)
 	f := newFlaky(t, j.sites)
-	f.dropCookies("/") // so that there is a pass to store
-	upgrade := f.route("/static/connection.js", script(string(source)))
-	guest := verdict(j.tab.Open(f.own()))
-	id := strings.TrimPrefix(guest, "guest ")
-	write(j.tab, "one")
-	f.cut(j.tab)
-	add(j.tab, "two")
-	f.mend(j.tab, f.server)
+	f.DropCookies("/") // so that there is a pass to store
+	id := j.tab.Open(f.pad+"/echo").JoinAsOldPage("/static/connection.js", "x")
+	j.tab.Eval(`connection.add('one')`)
+	j.tab.Await(`document.body.title === 'sent'`)
+	f.network.Cut()
+	j.tab.Eval(`connection.add('two')`)
+	f.network.Mend(f.server)
+	j.tab.Await(`document.body.title === 'sent'`)
 
-	f.cut(j.tab)
-	add(j.tab, "three")
+	f.network.Cut()
+	j.tab.Eval(`connection.add('three'), sessionStorage.setItem('/p/x draft', 'fo')`)
 	j.tab.Open(j.other)
-	upgrade()
 	f.network.Mend(f.server)
 	j.tab.Open(f.own()).Await(`document.querySelectorAll('li').length === 3`)
-	assert.NotEmpty(t, j.tab.Eval(`import('/static/connection.js').then(({connect}) => connect.toString().includes('fetchFirst'))`))
-	assert.Equal(t, guest, verdict(j.tab))
+	assert.Equal(t, "guest "+id, verdict(j.tab))
 	assert.Equal(t, fmt.Sprintf("%s one|%[1]s two|%[1]s three", id), lines(j.tab))
+	assert.Equal(t, "fo", j.tab.Eval("text.value"))
+	assert.Equal(t, "guest "+id, verdict(j.tab.Reload()))
+}
+
+func leavingDropsUnsentText(t *testing.T, j journey) {
+	const warned = `document.querySelector('.drops').checkVisibility()`
+	askToForget := func() { j.tab.Eval(`sure.togglePopover(false), sure.togglePopover(true)`) }
+	draft := func(tab browser.Tab, text string) {
+		tab.Eval(fmt.Sprintf(`text.value = %q, text.dispatchEvent(new Event('input'))`, text))
+	}
+	open, away := j.tab.Another(), j.tab.Another()
+	old := author(t, j.tab.Open(j.own()))
+	askToForget()
+	assert.Empty(t, j.tab.Eval(warned), "there is nothing to drop")
+
+	allowSockets := j.Route("/socket", http.NotFound)
+	draft(open.Open(j.pad+"/p/open"), "half")
+	askToForget()
+	j.tab.Await(warned) // of the other tab's draft
+	add(open, "secret")
+	draft(open, "half")
+	draft(away.Open(j.pad+"/p/away"), "half")
+	away.Open(j.other)
+	draft(j.tab.Open(j.pad+"/p/earlier"), "half")
+	add(j.tab.Open(j.own()), "secret")
+	draft(j.tab, "half")
+	askToForget()
+	assert.NotEmpty(t, j.tab.Eval(warned))
+
+	j.tab.Follow("#forget")
+	open.Await(`!text.value && !unsent.children.length`)
+	allowSockets()
+	for tab, pads := range map[browser.Tab][]string{j.tab: {"x", "earlier"}, open: {"open"}, away: {"away"}} {
+		for _, pad := range pads {
+			assert.NotEqual(t, old, author(t, tab.Open(j.pad+"/p/"+pad+"?again")))
+			assert.Empty(t, unsent(tab)+lines(tab)+tab.Eval("text.value"), pad)
+			assert.NotRegexp(t, "half|secret", tab.Eval("JSON.stringify([sessionStorage, localStorage])"), pad)
+		}
+	}
+
+	draft(away, "the next person's")
+	assert.Equal(t, "the next person's", away.Reload().Eval("text.value"))
+}
+
+func TestIncomingLinesWriteNoStorage(t *testing.T) {
+	s, tab := newSites(t, "https", authortoken.Config{}), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	s.tune("")
+	author(t, tab.Open(s.own()))
+	tab.Eval(`outbox.add('x'.repeat(501))`)
+	tab.Await(`document.querySelector('#unsent .refused') && socket.readyState === 1`)
+	write(tab, "joined again")
+	tab.Eval(`window.writes = 0, Storage.prototype.setItem = Storage.prototype.removeItem = () => writes++`)
+	s.writer(t)("news")
+	tab.Await(`document.querySelectorAll('li').length === 2`)
+	assert.Empty(t, tab.Eval("writes"))
+	add(tab, "mine")
+	assert.NotEmpty(t, tab.Eval("writes"))
 }
 
 func TestLeavingWithUnsentLinesAsksFirst(t *testing.T) {

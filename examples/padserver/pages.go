@@ -2,11 +2,12 @@ package main
 
 import (
 	"embed"
-	"html/template"
 	"log/slog"
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/authortoken/authortoken/examples/internal/client"
 )
 
 var (
@@ -15,7 +16,7 @@ var (
 	//go:embed pages.html
 	pagesHTML string
 
-	pages = template.Must(template.New("").Parse(pagesHTML))
+	pages = client.Pages(pagesHTML)
 )
 
 // view is what a page shows. It never holds the token.

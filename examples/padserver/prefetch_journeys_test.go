@@ -69,7 +69,7 @@ func speculationElsewhere(t *testing.T, j journey) {
 
 	newcomer, prefetched := click(j.sites)
 	assert.True(t, prefetched)
-	assert.Zero(t, j.hellos.Load(), "the prefetched page set the cookie")
+	assert.EqualValues(t, 1, j.hellos.Load(), "the prefetched page set the cookie")
 	again, prefetched := click(j.sites)
 	assert.False(t, prefetched)
 	assert.Equal(t, newcomer, again)

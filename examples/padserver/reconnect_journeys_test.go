@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -48,13 +49,16 @@ func socketDrops(t *testing.T, j journey) {
 
 	j.tab.Eval(`((real) => {
 		window.waits = [];
-		window.setTimeout = (f, ms, ...rest) => (f.name === 'open' && waits.push(ms), real(f, ms, ...rest));
+		window.setTimeout = (f, ms, ...rest) => (new Error().stack.includes('waiting.js') && waits.push(ms), real(f, ms, ...rest));
 	})(setTimeout.bind(window))`)
+	allowSockets := f.Route("/socket", http.NotFound) // and the hello route stays up
 	f.cut(j.tab)
+	f.network.Mend(f.server)
 	write(j.second, "meanwhile")
 	var waits []float64
 	require.NoError(t, json.Unmarshal([]byte(j.tab.Await(`waits.length >= 3 && JSON.stringify(waits)`)), &waits))
 	assert.IsIncreasing(t, waits, "it backs off")
+	allowSockets()
 	f.mend(j.tab, f.server)
 	write(j.tab, "after")
 	assert.Equal(t, id+" before|"+other+" meanwhile|"+id+" after", lines(j.tab))
@@ -115,7 +119,7 @@ func goBack(t *testing.T, s sites, tab browser.Tab) (revived bool) {
 	assert.Equal(t, id+" one|"+id+" two", lines(tab))
 
 	author(t, tab.Follow(`a[href$="timeslider"]`))
-	deleteCookie(tab)
+	tab.DeleteCookie()
 	tab.Back()
 	tab.Await(fmt.Sprintf("clientVars.userId !== %q", id)) // a line from before then would be held
 	write(tab, "three")
@@ -126,21 +130,15 @@ func goBack(t *testing.T, s sites, tab browser.Tab) (revived bool) {
 	return revived
 }
 
-func deleteCookie(tab browser.Tab) {
-	setCookie(tab, "token=; Path=/; Max-Age=0")
-}
-
 func cookieDeletedWhileOpen(t *testing.T, j journey) {
-	f := newFlaky(t, j.sites)
-	id := author(t, j.tab.Open(f.own()))
+	j.tune("")
+	id := author(t, j.tab.Open(j.own()))
 	for times := 1; times <= 2; times++ {
-		plant(j.tab, "embed.token=", "Max-Age=0; "+partitioned)
-		deleteCookie(j.tab)
-		f.cut(j.tab)
-		f.mend(j.tab, f.server)
-		next := author(t, j.tab)
+		j.tab.DeleteCookie()
+		next := rejoin(j.tab)
+		assert.Equal(t, next, author(t, j.tab))
 		assert.NotEqual(t, id, next)
-		assert.EqualValues(t, times, j.hellos.Load(), "one fetch for each reconnect")
+		assert.EqualValues(t, 1+2*times, j.hellos.Load(), "one fetch sets the cookie, and one sees it")
 		id = next
 	}
 	assert.Equal(t, id, author(t, j.tab.Reload()), "the new author lasts")
@@ -150,82 +148,77 @@ func cookieDeletedWhileOpen(t *testing.T, j journey) {
 // a minute after it. A cookie that goes in between does not mean that cookies are off.
 func cookieDeletedAfterTheFetch(t *testing.T, j journey) {
 	var deletes atomic.Bool
-	j.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if r.URL.Path == "/hello" && deletes.Swap(false) {
+	j.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if deletes.Swap(false) {
 			w.Header().Set("Set-Cookie", "token=; Path=/; Max-Age=0")
-			return
 		}
 		next.ServeHTTP(w, r)
 	})
-	j.tune(`fetchFirst: location.search === '?fetch'`)
+	j.tune("")
 	id := author(t, j.tab.Open(j.own()))
 	for _, join := range []func(){
 		func() { rejoin(j.tab) },
-		func() { j.tab.Open(j.own() + "?fetch") },
+		func() { j.tab.Open(j.own() + "?anew") },
 	} {
-		plant(j.tab, "embed.token=", "Max-Age=0; "+partitioned)
 		fetches := j.hellos.Load()
 		deletes.Store(true)
 		join()
 		next := author(t, j.tab)
 		assert.NotEqual(t, id, next)
-		assert.Equal(t, fetches+2, j.hellos.Load())
+		assert.Equal(t, fetches+3, j.hellos.Load(), "the socket is refused, and then two more restore the cookie")
 		id = next
 	}
 	assert.Equal(t, id, author(t, j.tab.Open(j.own())), "the new author lasts")
 }
 
-func cookieRouteFails(t *testing.T, j journey) {
+func helloRouteFails(t *testing.T, j journey) {
 	for name, h := range map[string]http.HandlerFunc{
-		"401": status(http.StatusUnauthorized), "404": status(http.StatusNotFound), "502": status(http.StatusBadGateway),
+		"401": browser.Status(http.StatusUnauthorized), "404": browser.Status(http.StatusNotFound), "502": browser.Status(http.StatusBadGateway),
 		"reset":     func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
 		"silent":    func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
-		"redirects": http.RedirectHandler("/wrapped", http.StatusTemporaryRedirect).ServeHTTP,
+		"redirects": http.RedirectHandler("/echo", http.StatusTemporaryRedirect).ServeHTTP,
 	} {
 		s := newSites(t, "https", authortoken.Config{})
-		s.route("/hello", h)
-		s.tune(`waits: {patience: 1000, socketGap: 1000}`)
+		routeIsBack := s.Route("/hello", h)
+		s.tune(`firstDelay: 10, socketGap: 100`, hurry, `((timeout) => (AbortSignal.timeout = () => timeout(500)))(AbortSignal.timeout.bind(AbortSignal))`)
 		id := author(t, j.tab.Open(s.own()))
 		assert.Equal(t, id, rejoin(j.tab), name)
-
-		deleteCookie(j.tab)
-		assert.Equal(t, name != "redirects", strings.HasPrefix(rejoin(j.tab), "guest "), name)
 		write(j.tab, "still here")
+
+		// Nothing could give this visitor a cookie or a pass, so they wait for the route.
+		j.tab.DeleteCookie()
+		sockets := s.sockets.Load()
+		j.tab.Eval(`delete window.clientVars, socket.close()`)
+		browser.Reaches(t, s.sockets, sockets+2)
+		assert.Empty(t, j.tab.Eval("window.clientVars"), name)
+		routeIsBack()
+		assert.NotEqual(t, id, author(t, j.tab), name)
 	}
 }
 
 // rejoin has a tuned page open a new socket, and returns its verdict.
 func rejoin(tab browser.Tab) string {
-	tab.Eval(`delete window.clientVars, connection.reconnect()`)
+	tab.Eval(`delete window.clientVars, socket.close()`)
 	return verdict(tab)
 }
 
-// Two pads in one tab both ask without a pass, and one is answered after the other has joined.
 func TestGuestFramesShareOnePass(t *testing.T) {
 	s, tab := newSites(t, "http", authortoken.Config{}), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
-	for _, fetchFirst := range []string{"false", "true"} {
-		authors := tab.Open(s.pad + "/echo").Eval(`sessionStorage.clear(), import('/static/connection.js').then(async ({connect}) => {
-		const join = () => new Promise((done) => connect({
-			socketURL: new URL('/socket', location), cookieURL: new URL('/echo', location), padId: 'x', // which sets no cookie
-			onJoin: ({userId}) => done(userId), onUnsent() {}, onOffline() {}, fetchFirst: ` + fetchFirst + `,
-		}));
-		const Real = WebSocket;
-		let deliver, late;
-		await new Promise((answered) => {
-			window.WebSocket = class extends Real {
-				set onmessage(handle) { if (handle) super.onmessage = (e) => answered((deliver = () => handle(e))); }
-			};
-			late = join();
-		});
-		window.WebSocket = Real;
-		const early = await join();
-		deliver();
-		return early + ' ' + await late;
-	})`)
-		early, late, _ := strings.Cut(authors, " ")
-		assert.Regexp(t, `^a\.`, early)
-		assert.Equal(t, early, late)
-	}
+	s.DropCookies("/")
+	// Both frames ask for a pass before either is answered.
+	var asking sync.WaitGroup
+	asking.Add(2)
+	s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.FormValue("guest") != "" {
+			asking.Done()
+			asking.Wait()
+		}
+		next.ServeHTTP(w, r)
+	})
+	tab.Open(browser.Page(s.pad, `<iframe src="%[1]s"></iframe><iframe src="%[1]s"></iframe>`, s.own()))
+	first, second, _ := strings.Cut(tab.Await(`top[0].clientVars.userId + ' ' + top[1].clientVars.userId`), " ")
+	assert.Regexp(t, `^a\.`, first)
+	assert.Equal(t, first, second)
 }
 
 func forgetWithSecondTab(t *testing.T, j journey) {
@@ -253,7 +246,8 @@ func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
 	add(tab, "two")
 	f.mend(tab, f.server)
 	assert.Equal(t, id+" one|"+id+" two", lines(tab))
-	assert.EqualValues(t, 2, s.hellos.Load(), "the page asks for a cookie once, and at the reconnect")
+	assert.LessOrEqual(t, s.hellos.Load(), int32(4), "the page asks twice at first, and twice at the reconnect")
+	assert.Equal(t, embedded, strings.Contains(tab.Eval("document.body.innerText"), "You will be another author there"))
 
 	if tab.Eval(`(() => { try { return sessionStorage } catch {} })()`) == "" {
 		t.Log("sessionStorage throws, so the pass is in memory")

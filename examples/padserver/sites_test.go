@@ -45,61 +45,38 @@ func token(t *testing.T, secret string) authortoken.Token {
 
 // sites is the example pad with a second site beside it.
 type sites struct {
-	pad, other string
-	hellos     *atomic.Int32 // how often a page has fetched a cookie
-	prefetches chan struct{} // one for each that has been answered
-	sockets    *atomic.Int32 // how many handshakes have come
-	handler    *atomic.Pointer[http.Handler]
+	*browser.Front
+	pad, other      string
+	hellos, sockets *atomic.Int32 // how many requests have come
+	prefetches      chan struct{} // one for each that has been answered
 }
 
-// intercept puts f before the pad's routes, until undo is called.
-func (s sites) intercept(f func(w http.ResponseWriter, r *http.Request, next http.Handler)) (undo func()) {
-	next := s.handler.Load()
-	h := http.Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { f(w, r, *next) }))
-	s.handler.Store(&h)
-	return func() { s.handler.Store(next) }
-}
-
-// route gives one URL to another handler.
-func (s sites) route(url string, h http.HandlerFunc) (undo func()) {
-	return s.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if r.URL.RequestURI() == url {
-			h(w, r)
-		} else {
-			next.ServeHTTP(w, r)
-		}
-	})
-}
-
-// dropCookies keeps them from every route whose path starts with prefix.
-func (s sites) dropCookies(prefix string) {
-	s.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if strings.HasPrefix(r.URL.Path, prefix) {
-			r.Header.Del("Cookie")
-		}
-		next.ServeHTTP(w, r)
-	})
-}
-
-func status(code int) http.HandlerFunc {
-	return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(code) }
-}
-
-func script(source string) http.HandlerFunc {
-	return func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "text/javascript")
-		w.Header().Set("Cache-Control", "no-store")
-		_, _ = io.WriteString(w, source)
+// tune changes the client's waits, and runs the preludes before it. The page then has its
+// author, its outbox and its latest socket as globals.
+func (s sites) tune(waits string, preludes ...string) {
+	wrap := func(path, source string) {
+		s.Intercept(path, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+			if r.URL.RawQuery == "real" {
+				next.ServeHTTP(w, r)
+			} else {
+				browser.Script(source)(w, r)
+			}
+		})
 	}
+	wrap("/authortoken.js", `import * as real from './authortoken.js?real';
+		window.WebSocket = class extends WebSocket { constructor(...args) { super(...args); window.socket = this; } };
+		`+strings.Join(preludes, ";")+`;
+		export const keepAuthor = async (url, options) => (window.author = await real.keepAuthor(url, {...options, renewEvery: window.renewEvery}));`)
+	wrap("/static/connect.js", `import * as real from './connect.js?real';
+		import {WAITS} from './waiting.js';
+		Object.assign(WAITS, {`+waits+`});
+		export const {socketURL} = real;
+		export const connect = (page) => ((connection) => ((window.outbox = connection.outbox), connection))(real.connect(page));`)
 }
 
-// tune has the pad's page add these options to its call of connect, and keep the
-// result in window.connection. The prelude runs first.
-func (s sites) tune(options string, prelude ...string) {
-	s.route("/static/connection.js", script(`import * as real from './connection.js?real';`+strings.Join(prelude, ";")+`;
-		export const tabValue = real.tabValue;
-		export const connect = (options) => (window.connection = real.connect({...options, `+options+`}));`))
-}
+// hurry is a prelude that shortens the script's pauses after a failed refresh, which alone
+// are no whole numbers.
+const hurry = `((wait) => (window.setTimeout = (f, ms, ...rest) => wait(f, ms % 1 && new Error().stack.includes('authortoken.js?real') ? 20 : ms, ...rest)))(setTimeout.bind(window))`
 
 // newSites serves the pad, with guests and the routes that only tests need, at a
 // host that no browser has seen.
@@ -133,17 +110,10 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 		browser.Echo(w, r)
 	})
 	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
-	s := sites{
-		other: otherSite(t, scheme), hellos: new(atomic.Int32), sockets: new(atomic.Int32),
-		prefetches: make(chan struct{}, 100), handler: new(atomic.Pointer[http.Handler]),
-	}
-	routes := http.Handler(mux)
-	s.handler.Store(&routes)
+	front := browser.NewFront(mux)
+	s := sites{Front: front, other: otherSite(t, scheme), hellos: front.Count("/hello"), sockets: front.Count("/socket"), prefetches: make(chan struct{}, 100)}
 	s.pad = browser.Serve(t, scheme, host, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if counter := map[string]*atomic.Int32{"/hello": s.hellos, "/socket": s.sockets}[r.URL.Path]; counter != nil {
-			counter.Add(1)
-		}
-		(*s.handler.Load()).ServeHTTP(w, r)
+		front.ServeHTTP(w, r)
 		if r.Header.Get("Sec-Purpose") != "" {
 			_ = http.NewResponseController(w).Flush()
 			s.prefetches <- struct{}{}

@@ -10,6 +10,7 @@ import (
 	"github.com/coder/websocket/wsjson"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/client"
 )
 
 const (
@@ -23,7 +24,7 @@ const (
 type clientMessage struct {
 	Type  string `json:"type"` // CLIENT_READY, then ADD_LINE
 	PadID string `json:"padId,omitempty"`
-	Token string `json:"token,omitempty"` // a guest's pass, or an old client's own token
+	Token string `json:"token,omitempty"` // from a page without the script: a guest's pass, or its own token
 	ID    string `json:"id,omitempty"`
 	Text  string `json:"text,omitempty"`
 
@@ -56,7 +57,7 @@ func authorID(t authortoken.Token) string { return "a." + t.Hash()[:16] }
 
 func (s *server) socket(w http.ResponseWriter, r *http.Request) {
 	// Resolve checks the origin, also behind a proxy, and can say why it refuses.
-	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
+	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true, Subprotocols: []string{authortoken.Subprotocol}})
 	if err != nil {
 		return // Accept has answered
 	}
@@ -90,9 +91,12 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 		}
 		switch msg.Type {
 		case "CLIENT_READY":
-			token, err := s.tokens.Resolve(r, msg.Token, &state) // authortoken 3: the socket reads it back
+			token, err := s.tokens.Resolve(r, msg.Token, &state) // authortoken 4: the socket reads it back
 			if err != nil {
 				s.log.Warn("socket refused", "error", err)
+				if client.TriesAgain(conn, err) {
+					return nil
+				}
 				return errUnrecognised
 			}
 			me.pass = state.GuestPass()

@@ -19,7 +19,8 @@ func TestInsecureOriginTreatedAsSecure(t *testing.T) {
 	without, with := newSites(t, "http", authortoken.Config{}), newSites(t, "http", authortoken.Config{})
 	origins := []string{without.pad, with.pad, strings.Replace(with.pad, "http", "ws", 1)}
 	tab := browser.ChromiumWith(t, browser.Blocked, "--unsafely-treat-insecure-origin-as-secure="+strings.Join(origins, ",")).Tab(t)
-	assert.Regexp(t, "^guest ", verdict(tab.Open(without.own())))
+	tab.Open(without.own()).Await(`document.getElementById('offline').checkVisibility()`)
+	assert.Empty(t, tab.Eval("window.clientVars"))
 	assert.Equal(t, author(t, tab.Open(with.own())), author(t, tab.Reload()))
 }
 
@@ -27,11 +28,11 @@ func noReferrer(t *testing.T, j journey) {
 	for _, policy := range []string{"no-referrer", "same-origin"} {
 		for _, scheme := range []string{"http", "https"} {
 			s, m := newSites(t, scheme, authortoken.Config{}), manager(t, authortoken.Config{})
-			s.route("/try", func(w http.ResponseWriter, r *http.Request) {
+			s.Route("/try", func(w http.ResponseWriter, r *http.Request) {
 				_, resolveErr := m.Resolve(r, "", nil)
 				_, _ = fmt.Fprint(w, resolveErr, " ", m.Set(httptest.NewRecorder(), r, authortoken.NewToken()))
 			})
-			s.intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+			s.Intercept("/", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 				w.Header().Set("Referrer-Policy", policy)
 				next.ServeHTTP(w, r)
 			})

@@ -87,3 +87,14 @@ func (tab Tab) Prefetch(url string) Tab {
 	})`, url))
 	return tab
 }
+
+// JoinAsOldPage joins a pad with the client from before the script, which is at path, and
+// returns the author. The page then has its connection, and a body whose title says
+// whether all lines are "sent".
+func (tab Tab) JoinAsOldPage(path, padID string) (author string) {
+	tab.t.Helper()
+	return tab.Eval(fmt.Sprintf(`import(%q).then(({connect}) => new Promise((joined, onRefused) => (window.connection = connect({
+		socketURL: new URL('/socket', location), cookieURL: new URL('/hello', location), padId: %q, onRefused,
+		onJoin: ({userId}) => joined(userId), onLines() {}, onOffline() {}, onUnsent: ({length}) => (document.body.title = length ? 'waiting' : 'sent'),
+	}))))`, path, padID))
+}

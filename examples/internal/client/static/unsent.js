@@ -1,30 +1,29 @@
 // Draws the lines that the server has not confirmed, and guards them from a closing tab.
 
-/** @typedef {import('./connection.js').UnsentLine} UnsentLine */
-/** @typedef {{send: (id: string) => void, discard: (id: string) => void, edit?: (text: string) => void}} Actions */
-
 const askBeforeLeaving = (/** @type {BeforeUnloadEvent} */ event) => event.preventDefault();
 let drawn = '';
 
 /**
  * @param {HTMLElement} parent
- * @param {UnsentLine[]} lines
- * @param {Actions} actions
+ * @param {import('./outbox.js').Outbox} outbox
+ * @param {(text: string) => void} [edit]
  */
-export function drawUnsent(parent, lines, actions) {
+export function drawUnsent(parent, outbox, edit) {
+  const lines = outbox.all();
   // Drawing the same again would take a button from under the visitor's finger.
   if (drawn === (drawn = JSON.stringify(lines))) return;
-  parent.replaceChildren(...lines.map((line) => drawLine(line, actions)));
+  parent.replaceChildren(...lines.map((line) => drawLine(line, outbox, edit)));
   // A listener that stayed would keep the page out of Firefox's back-forward cache.
   if (lines.length) addEventListener('beforeunload', askBeforeLeaving);
   else removeEventListener('beforeunload', askBeforeLeaving);
 }
 
 /**
- * @param {UnsentLine} line
- * @param {Actions} actions
+ * @param {import('./outbox.js').UnsentLine} line
+ * @param {import('./outbox.js').Outbox} outbox
+ * @param {(text: string) => void} [edit]
  */
-function drawLine({id, text, held, refused}, {send, discard, edit}) {
+function drawLine({id, text, held, refused}, outbox, edit) {
   const line = Object.assign(document.createElement('p'), {textContent: text});
   if (!held && refused === undefined) return line;
 
@@ -34,12 +33,12 @@ function drawLine({id, text, held, refused}, {send, discard, edit}) {
   if (refused === undefined) {
     line.className = 'held';
     choice.append('This may have been written as another author.');
-    button('send', 'Send it as me', () => send(id));
+    button('send', 'Send it as me', () => outbox.release(id));
   } else {
     line.className = 'refused';
     choice.append(`The server refused this line: ${refused}.`);
-    if (edit) button('edit', 'Edit', () => (edit(text), discard(id)));
+    if (edit) button('edit', 'Edit', () => (edit(text), outbox.remove([{id}])));
   }
-  button('discard', 'Discard', () => discard(id));
+  button('discard', 'Discard', () => outbox.remove([{id}]));
   return line;
 }

@@ -8,11 +8,11 @@ const ANIMALS = `Badger Beaver Bison Crane Dolphin Falcon Ferret Finch Fox Gecko
 /**
  * Gives an element an author's colour, and their ID and name as data attributes.
  * @param {HTMLElement} element
- * @param {string} id "a." and 16 hex digits
+ * @param {string} id "a." and 16 hex digits, or authordb's letters and digits
  * @returns {string} the name
  */
 export function mark(element, id) {
-  const digits = (/** @type {number} */ at) => parseInt(id.slice(at, at + 4), 16);
+  const digits = (/** @type {number} */ at) => parseInt(id.slice(at, at + 4), id.startsWith('a.') ? 16 : 36);
   const name = `${MOODS[digits(2) % MOODS.length]} ${ANIMALS[digits(6) % ANIMALS.length]}`;
   element.style.setProperty('--hue', String(digits(10) % 360));
   Object.assign(element.dataset, {author: id, name});
