@@ -166,22 +166,26 @@ func leavingDropsUnsentText(t *testing.T, j journey) {
 	draft := func(tab browser.Tab, text string) {
 		tab.Eval(fmt.Sprintf(`text.value = %q, text.dispatchEvent(new Event('input'))`, text))
 	}
+	j.tune("")
 	open, away := j.tab.Another(), j.tab.Another()
 	old := author(t, j.tab.Open(j.own()))
 	askToForget()
 	assert.Empty(t, j.tab.Eval(warned), "there is nothing to drop")
 
-	allowSockets := j.Route("/socket", http.NotFound)
 	draft(open.Open(j.pad+"/p/open"), "half")
 	askToForget()
 	j.tab.Await(warned) // of the other tab's draft
-	add(open, "secret")
-	draft(open, "half")
 	draft(away.Open(j.pad+"/p/away"), "half")
 	away.Open(j.other)
 	draft(j.tab.Open(j.pad+"/p/earlier"), "half")
-	add(j.tab.Open(j.own()), "secret")
-	draft(j.tab, "half")
+	author(t, j.tab.Open(j.own()))
+	author(t, open)
+	allowSockets := j.Route("/socket", http.NotFound)
+	for _, tab := range []browser.Tab{j.tab, open} {
+		tab.Eval(`socket.close()`)
+		add(tab, "secret")
+		draft(tab, "half")
+	}
 	askToForget()
 	assert.NotEmpty(t, j.tab.Eval(warned))
 

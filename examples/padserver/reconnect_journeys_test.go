@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -149,10 +150,14 @@ func cookieDeletedWhileOpen(t *testing.T, j journey) {
 func cookieDeletedAfterTheFetch(t *testing.T, j journey) {
 	var deletes atomic.Bool
 	j.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if deletes.Swap(false) {
-			w.Header().Set("Set-Cookie", "token=; Path=/; Max-Age=0")
+		if !deletes.Swap(false) {
+			next.ServeHTTP(w, r)
+			return
 		}
-		next.ServeHTTP(w, r)
+		answer := httptest.NewRecorder()
+		next.ServeHTTP(answer, r)
+		w.Header().Set("Set-Cookie", "token=; Path=/; Max-Age=0")
+		_, _ = answer.Body.WriteTo(w)
 	})
 	j.tune("")
 	id := author(t, j.tab.Open(j.own()))
