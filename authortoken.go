@@ -71,7 +71,7 @@ type Config struct {
 	// TrustedOrigins lists other origins, such as "https://app.example.com" or
 	// "tauri://localhost", whose sockets may use the cookie. A site that only
 	// frames a pad needs no entry. A page on another site gets no Lax cookie; see
-	// "Pages on other origins" in doc/deployment.md.
+	// "A static page or another origin" in doc/browser.md.
 	TrustedOrigins []string
 
 	// DisableLegacy makes Resolve refuse a token that an old client sends in a

@@ -126,3 +126,36 @@ func ExampleToken() {
 	// log:   token:d3f2616ee43537e8
 	// store: d3f2616ee43537e838606ae4ce3e82bc92b70e987e1334fbbc00af401e83908e
 }
+
+// A test can give its handler a request by any author, under any Config.
+func ExampleNewContext() {
+	tokens, _ := authortoken.New(authortoken.Config{Prefix: "__Host-"})
+	author := authortoken.NewToken()
+
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/p/notes", nil)
+	_ = tokens.Set(w, r, author)
+	for _, cookie := range w.Result().Cookies() {
+		if cookie.Value != "" { // Set deletes other copies too
+			r.AddCookie(cookie)
+		}
+	}
+	r = r.WithContext(authortoken.NewContext(r.Context(), author)) // pass this to your handler
+
+	fromCookie, _ := tokens.FromRequest(r)
+	fromContext, _ := authortoken.FromContext(r.Context())
+	fmt.Println(fromCookie == author, fromContext == author)
+	// Output: true true
+}
+
+// A table that is keyed by raw tokens can move to hashes.
+func ExampleToken_Hash() {
+	byToken := map[string]string{"t.abcdefghij1234567890": "a.1", "junk": "a.2"}
+	byHash := map[string]string{}
+	for secret, author := range byToken {
+		if token, err := authortoken.ParseToken(secret); err == nil { // no request resolves to the others
+			byHash[token.Hash()] = author
+		}
+	}
+	fmt.Println(byHash)
+	// Output: map[d3f2616ee43537e838606ae4ce3e82bc92b70e987e1334fbbc00af401e83908e:a.1]
+}

@@ -11,12 +11,34 @@ import (
 //
 //	browser  the requests that a browser makes of an HTTPS pad, and its cookie jar
 //	world    one such browser joined to a real Manager, with letters for authors
-//	search   every jar that a world can reach, the promises, and their exceptions
+//	search   every jar that a world can reach, and the promises; their exceptions
+//	         have a file of their own
 //	walks    seeded paths through a world, which examples/internal/replay repeats
 //	         in real browsers to check the model itself
 //	rollout  the same browser among replicas whose Config is changing
 //
-// The habits below were recorded in Chromium 156, Firefox 153 and WebKitGTK 2.50.
+// The habits below were recorded in Chromium 156, Firefox 153 and WebKitGTK 2.50. These
+// are the surprising ones, with headers as Sec-Fetch-Site/Mode/Dest:
+//
+//   - A click or fetch inside an embed is same-origin, as in a tab, but has no own cookie.
+//   - Chromium relays a navigation as the true site/navigate/empty. Firefox relays any, even
+//     another site's POST, as same-origin/same-origin/empty with the pad's own Origin. Both
+//     send the cookies that they would without the worker.
+//   - Another site's <link rel=prefetch as=document> is cross-site/no-cors/empty in Chromium.
+//     It has no own cookie, and a partitioned cookie lands in the pad's partition.
+//   - Another site's speculation rules are none/navigate/document, without the own cookie.
+//   - Any prefetch or prerender has a Sec-Purpose that starts with "prefetch", on plain HTTP too.
+//   - On plain HTTP, Firefox sends no cookie for an <img> that another site redirects back,
+//     yet stores a new one.
+//   - A WebSocket has none of these headers in Chromium, and same-origin/websocket/websocket
+//     in WebKit.
+//   - Back makes no request in Chromium and Firefox, in spite of no-cache.
+//   - Cookies of one name and path come oldest first, and Chromium makes a cookie young again
+//     when its value changes.
+//
+// WebKitGTK shares Safari's engine, headers and tracking prevention, but stores cookies with
+// another library. So it proves nothing about how Safari treats SameSite and Partitioned. By
+// MDN's data, Safari has Partitioned in 18.4 and from 26.2, and otherwise blocks an embed's cookies.
 
 const padOrigin, otherOrigin = "https://pad.example", "https://other.example"
 

@@ -1,14 +1,11 @@
 package authortoken_test
 
 import (
-	"bytes"
 	"fmt"
-	"os"
 	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 // starts returns the empty jar, and those that the first release or Etherpad left.
@@ -98,57 +95,6 @@ func isExposed(c cookie) bool  { return c.Name == "token" && c.None && c.Partiti
 func isLeftover(c cookie) bool { return c.Name == "token" && c.Partition == padSite }
 func isLax(c cookie) bool      { return !c.None }
 
-// An exception is a case that no response can get right, because the request
-// looks just like one that needs the opposite. doc/design.md names each.
-type exception struct {
-	name    string
-	faults  []fault
-	applies func(s step) bool
-}
-
-// strays reports whether the request has the pad's partition but not its own cookie.
-func (s step) strays() bool { return s.partition == padSite && !s.lax }
-
-var exceptions = []exception{
-	{"A first request that hides its embed", []fault{ownChanged}, func(s step) bool {
-		return !s.lax && s.storesLax && len(s.before.sent(s.trip)) == 0 &&
-			s.method == "GET" && s.site == "same-origin" && s.header.Get("Sec-Fetch-Dest") == "empty"
-	}},
-	{"A page that arrives without the own cookie", []fault{mismatch}, func(s step) bool {
-		return s.strays() && s.forged && s.before.has(isLax)
-	}},
-	{"A visitor with no own cookie", []fault{ownChanged}, func(s step) bool {
-		return s.strays() && s.verb != verbEnsure && !s.before.has(isLax) && (s.worker || s.dest == "iframe")
-	}},
-	{"A worker that leaves its partition", []fault{mismatch, disobeyed, notRenewed}, func(s step) bool {
-		return s.worker && s.partition != s.top
-	}},
-	{"A prefetch that carries no cookie", []fault{ownChanged, mismatch}, func(s step) bool {
-		return s.name == speculation && s.verb == verbEnsure && s.before.has(func(c cookie) bool { return c.Partition == padSite })
-	}},
-	{"One embed cookie for all sites", []fault{ownChanged, embedChanged}, func(s step) bool {
-		return s.Engine == webKit && s.verb != verbEnsure && (s.top == padSite && (s.lax || s.worker) || s.top == otherSite && !s.before.has(isLax) && s.mode != "no-cors")
-	}},
-	{"An old cookie that embeds share", []fault{embedChanged, disobeyed, notRenewed}, func(s step) bool {
-		return !s.Blocked && s.before.has(isExposed)
-	}},
-	{"An old partitioned cookie beside the own", []fault{ownChanged}, func(s step) bool {
-		return s.before.has(isLeftover) && s.strays() && (s.worker || s.verb != verbEnsure && s.dest == "iframe")
-	}},
-	{"An old partitioned cookie beside the own", []fault{notRenewed}, func(s step) bool {
-		return s.before.has(isLeftover) && (s.worker || s.dest != "document")
-	}},
-}
-
-func excuse(s step, f fault) (name string) {
-	for _, e := range exceptions {
-		if slices.Contains(e.faults, f) && e.applies(s) {
-			return e.name
-		}
-	}
-	return ""
-}
-
 // search visits every jar that the world can reach, breadth first, so that the
 // first walk to a fault is a shortest one. It counts the exceptions that it needed.
 func (w *world) search(excused map[string]int) (states int) {
@@ -198,10 +144,7 @@ func TestNoWalkBreaksAPromise(t *testing.T) {
 		}
 	}
 	t.Logf("%d states; exceptions: %v", states, excused)
-	manual, err := os.ReadFile("doc/design.md")
-	require.NoError(t, err)
 	for _, e := range exceptions {
 		assert.True(t, excused[e.name] > 0 || worlds < len(browsers)*len(settings), "the exception %q is not needed", e.name)
-		assert.True(t, bytes.Contains(manual, []byte("**"+e.name+".**")), "doc/design.md must name the exception %q", e.name)
 	}
 }

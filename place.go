@@ -14,7 +14,7 @@ import (
 //	The own cookie is written only where the browser would have sent it.
 //	Elsewhere the embed cookie is written, which never outranks it.
 //
-// doc/design.md has the rule as a table, and the browsers' habits behind it.
+// doc/design.md has the rule as a table, and model_browser_test.go the browsers' habits.
 
 // A place is where in the browser a response will land.
 type place int

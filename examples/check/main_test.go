@@ -119,9 +119,9 @@ func TestProgramPrintsWhatTheReadmeShows(t *testing.T) {
 	shown := regexp.MustCompile("(?s)run ./check [^\n]*\n(.*?)(exit status 1\n)?```").FindSubmatch(readme)
 	require.NotNil(t, shown)
 
-	base := behind(t, "nginx", pad(t, config{Prefix: "__Host-", Guests: true}), nginxSocket(passHost+`proxy_set_header Cookie "";`))
+	base := behind(t, "nginx", pad(t, config{Prefix: "__Host-", Guests: true}), nginxHello(`proxy_pass http://127.0.0.1:9001; proxy_set_header Cookie "";`))
 	base = strings.Replace(base, host, "127.0.0.1", 1)
-	cmd := exec.Command(need.Build(t, "."), "-insecure", "-socket", base+"/socket", "-author", `author=(\w+)`, base+"/p/x")
+	cmd := exec.Command(need.Build(t, "."), "-insecure", "-hello", base+"/hello", "-socket", base+"/socket", "-author", `author=(\w+)`, base+"/p/x")
 	out, _ := cmd.CombinedOutput()
 	assert.Equal(t, string(shown[1]), string(out))
 	assert.Equal(t, exitFault, cmd.ProcessState.ExitCode())

@@ -20,12 +20,14 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 
-// asInManual runs the manual's command that stands under the comment, against base.
+// asInManual runs the manual's command that stands under the comment, or the README's, against base.
 func asInManual(t *testing.T, comment, base string) outcome {
 	t.Helper()
 	manual, err := os.ReadFile("../../doc/deployment.md")
 	require.NoError(t, err)
-	command := regexp.MustCompile(`(?s)# ` + comment + `\ngo -C examples run ./check (.*?[^\\])\n`).FindSubmatch(manual)
+	readme, err := os.ReadFile("../../README.md")
+	require.NoError(t, err)
+	command := regexp.MustCompile(`(?s)` + comment + `go -C examples run ./check (.*?[^\\])\n`).FindSubmatch(append(manual, readme...))
 	require.NotNil(t, command)
 	out, err := exec.Command(need.Program(t, "sh"), "-c", `printf '%s\n' -insecure `+string(command[1])).Output()
 	require.NoError(t, err)
@@ -42,7 +44,7 @@ const passHost = "proxy_set_header Host $http_host;"
 
 func TestExamplePad(t *testing.T) {
 	t.Parallel()
-	const comment = "the example pad"
+	const comment = "# the example pad\n"
 	upstream := need.Start(t, exec.Command(need.Build(t, "../padserver"), "-addr", "127.0.0.1:0"), `Open (\S+)/`)
 	for name := range proxy.All {
 		asInManual(t, comment, inFrontOf(t, name, upstream)).assertSound(t)
@@ -74,7 +76,7 @@ func TestExamplePad(t *testing.T) {
 
 func TestReadmesProgram(t *testing.T) {
 	t.Parallel()
-	const comment = "the README's program"
+	const comment = `\$ `
 	cmd, upstream := exec.Command(need.Build(t, "../minimal")), need.Address(t).String()
 	cmd.Env = append(os.Environ(), "ADDR="+upstream)
 	need.Start(t, cmd, "Open ")
@@ -88,7 +90,7 @@ func TestReadmesProgram(t *testing.T) {
 
 func TestSocketIORecipe(t *testing.T) {
 	t.Parallel()
-	const comment = "the socket.io recipe"
+	const comment = "# the socket.io recipe\n"
 	tokens := manager(t, config{Guests: true})
 	server, err := recipes.SocketIO(tokens)
 	require.NoError(t, err)

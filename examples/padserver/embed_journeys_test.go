@@ -55,7 +55,7 @@ func embedByFetch(t *testing.T, j journey) {
 func embedThroughWorker(t *testing.T, j journey) {
 	start := j.framed(browser.Page(j.pad, browser.Link, j.own()))
 	j.tab.Open(start).InstallWorker("/").Follow("a")
-	if j.engine == browser.Firefox && j.policy == browser.Allowed { // "A worker that leaves its partition" in doc/design.md
+	if j.engine == browser.Firefox && j.policy == browser.Allowed { // "A worker that leaves its partition" in model_exceptions_test.go
 		j.tab.Await(`document.getElementById('offline').checkVisibility()`)
 		assert.Empty(t, j.tab.Eval("window.clientVars"))
 		return

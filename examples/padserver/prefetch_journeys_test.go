@@ -77,5 +77,5 @@ func speculationElsewhere(t *testing.T, j journey) {
 	s := j.newHTTPS(t, authortoken.Config{})
 	framed := author(t, j.tab.Open(browser.Page(s.pad, browser.Frame, s.own())))
 	id, _ := click(s)
-	assert.NotEqual(t, framed, id, `"A prefetch that carries no cookie" in doc/design.md`)
+	assert.NotEqual(t, framed, id, `"A prefetch that carries no cookie" in model_exceptions_test.go`)
 }

@@ -5,7 +5,7 @@ import {keepAuthor} from '/authortoken.js';
 
 const author = await keepAuthor('/hello', {
   onChange() {
-    socket.sendBuffer = []; // or what the last author did not send goes out as the next one's
+    socket.sendBuffer = []; // the last author's unsent events
     socket.disconnect().connect();
   },
 });

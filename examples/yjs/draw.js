@@ -1,4 +1,4 @@
-// Ties the page to a Yjs document. Nothing here is about authors.
+// Ties the page to a Yjs document.
 
 import {simpleDiffStringWithCursor} from 'lib0/diff';
 
@@ -8,6 +8,7 @@ const part = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.
 /** @param {import('y-websocket').WebsocketProvider} provider */
 export function draw(provider) {
   const text = provider.doc.getText();
+  part('changed').hidden = area.disabled; // only a change of author brings a second document
   Object.assign(area, {value: '', disabled: false});
   area.oninput = () => {
     const {index, remove, insert} = simpleDiffStringWithCursor(text.toString(), area.value, area.selectionStart);
@@ -24,5 +25,3 @@ export function draw(provider) {
   });
   provider.on('sync', (synced) => (part('state').textContent = synced ? 'Connected.' : 'Offline. Keep writing.'));
 }
-
-export const drawChange = () => (part('changed').hidden = false);

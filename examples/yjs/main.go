@@ -59,7 +59,8 @@ func newServer(upstream, bundle string) (http.Handler, error) {
 	return mux, nil
 }
 
-// relay passes a socket on to the Yjs server, once it is known whose it is.
+// relay passes a socket on to the Yjs server, once it is known whose it is. The cookie and a
+// guest's claim are credentials, for which that server has no use.
 func relay(tokens *authortoken.Manager, upstream string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var state authortoken.ConnState
@@ -73,10 +74,9 @@ func relay(tokens *authortoken.Manager, upstream string) http.HandlerFunc {
 		proxy := httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL = &url.URL{Scheme: "http", Host: upstream, Path: "/" + r.PathValue("room")}
 			p.Out.Header.Set("X-Author", token.Hash())
-			// The cookie and a guest's claim are credentials, which the Yjs server has no use for.
 			p.Out.Header.Del("Cookie")
 			if p.Out.Header.Get("Sec-WebSocket-Protocol") != "" {
-				p.Out.Header.Set("Sec-WebSocket-Protocol", authortoken.Subprotocol)
+				p.Out.Header.Set("Sec-WebSocket-Protocol", authortoken.Subprotocol) // without the claim
 			}
 		}}
 		proxy.ServeHTTP(w, r)

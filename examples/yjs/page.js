@@ -3,14 +3,12 @@
 import * as Y from 'yjs';
 import {WebsocketProvider} from 'y-websocket';
 import {keepAuthor} from '/authortoken.js';
-import {draw, drawChange} from './draw.js';
+import {draw} from './draw.js';
 
 const author = await keepAuthor('/hello', {
   onChange() {
-    // The old document holds the last author's unsent edits, which must not go out as the next one's.
-    provider.destroy();
+    provider.destroy(); // its document holds the last author's unsent edits
     provider = join();
-    drawChange();
   },
 });
 let provider = join();
@@ -18,7 +16,7 @@ let provider = join();
 function join() {
   const provider = new WebsocketProvider(`${location.origin.replace('http', 'ws')}/socket`, 'notes', new Y.Doc(), {
     WebSocketPolyfill: author.WebSocket,
-    disableBc: true, // or tabs pass edits to each other, and send them on as their own author's
+    disableBc: true, // or tabs send each other's edits as their own
   });
   draw(provider);
   return provider;

@@ -40,12 +40,29 @@ func each(t *testing.T, pattern string, f func(page, match string)) {
 	require.Positive(t, found)
 }
 
-func TestGoSnippetsPassAsWritten(t *testing.T) {
+// assertTested checks that an excerpt is part of a file that tests run.
+func assertTested(t *testing.T, page, excerpt string) {
+	t.Helper()
 	words := func(code string) string { return strings.Join(strings.Fields(code), " ") }
-	tested := words(read(t, "../../accountpad/routes.go") + read(t, "../../accountpad/pad.go") + read(t, "zero_test.go"))
+	for _, file := range []string{
+		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "yjs/page.js", "recipes/servemux.go", "recipes/socketio.js",
+		"internal/manual/zero_test.go", "internal/script/script_test.go",
+	} {
+		if strings.Contains(words(read(t, "../../"+file)), words(excerpt)) {
+			return
+		}
+	}
+	t.Errorf("%s has an excerpt that no test runs:\n%s", page, excerpt)
+}
+
+func TestJavaScriptIsTested(t *testing.T) {
+	each(t, "(?s)```js\r?\n(.*?)```", func(page, code string) { assertTested(t, page, code) })
+}
+
+func TestGoSnippetsPassAsWritten(t *testing.T) {
 	each(t, "(?s)```go\r?\n(.*?)```", func(page, code string) {
 		if !strings.Contains("\n"+code, "\npackage ") {
-			assert.Contains(t, tested, words(code), "%s has an excerpt that no test runs", page)
+			assertTested(t, page, code)
 			return
 		}
 		file := filepath.Join(t.TempDir(), "snippet_test.go")
@@ -64,7 +81,7 @@ func TestLinksLeadToFilesAndHeadings(t *testing.T) {
 		}
 		if _, err := os.Stat(path); assert.NoError(t, err, page) && anchor != "" {
 			heading := regexp.MustCompile(`(?mi)^#+ ` + strings.ReplaceAll(anchor, "-", "[ -]") + `\r?$`)
-			assert.True(t, heading.MatchString(read(t, path)), "%s links to %s", page, link)
+			assert.True(t, heading.MatchString(strings.ReplaceAll(read(t, path), ".", "")), "%s links to %s", page, link)
 		}
 	})
 }
@@ -74,11 +91,4 @@ func TestEveryConfigFieldHasARow(t *testing.T) {
 	for field := range reflect.TypeFor[authortoken.Config]().Fields() {
 		assert.Contains(t, page, "\n| `"+field.Name+"` |")
 	}
-}
-
-func TestOneConfigIsRecommended(t *testing.T) {
-	config := regexp.MustCompile(`(?s)authortoken\.New\(authortoken\.Config\{.*?\}\)`)
-	words := func(page string) []string { return strings.Fields(config.FindString(read(t, page))) }
-	require.NotEmpty(t, words(readme))
-	assert.Equal(t, words(readme), words("../../../doc/configuration.md"))
 }

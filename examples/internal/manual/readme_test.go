@@ -20,9 +20,14 @@ func TestReadmePrintsTheMinimalProgram(t *testing.T) {
 }
 
 func TestMinimalProgramDoesWhatTheReadmeSays(t *testing.T) {
-	cmd := exec.Command(need.Build(t, "../../minimal"))
-	cmd.Env = append(os.Environ(), fmt.Sprint("ADDR=localhost:", need.Address(t).Port))
-	url := need.Start(t, cmd, `Open (http://localhost:\d+/p/notes)$`)
+	const greeting = `document.body.textContent.match(/^You are author \w{8}$/)`
+	binary := need.Build(t, "../../minimal")
+	start := func(t *testing.T, port int) string {
+		cmd := exec.Command(binary)
+		cmd.Env = append(os.Environ(), fmt.Sprint("ADDR=localhost:", port))
+		return need.Start(t, cmd, `Open (http://localhost:\d+/p/notes)$`)
+	}
+	url := start(t, need.Address(t).Port)
 
 	t.Run("curl", func(t *testing.T) {
 		printed := regexp.MustCompile(`(?s)\$ curl -i \S+\n(.*?)…`).FindStringSubmatch(read(t, readme))
@@ -34,11 +39,18 @@ func TestMinimalProgramDoesWhatTheReadmeSays(t *testing.T) {
 	})
 
 	t.Run("browser", func(t *testing.T) {
-		const greeting = `document.body.textContent.match(/^You are author \w{8}$/)`
 		tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
 		first := tab.Open(url).Await(greeting)
 		assert.Equal(t, first, tab.Reload().Await(greeting))
 		assert.Equal(t, first, tab.Open(strings.TrimSuffix(url, "p/notes")).Await(greeting))
 		assert.NotEqual(t, first, browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t).Open(url).Await(greeting))
+	})
+
+	t.Run("guest", func(t *testing.T) {
+		tab, port, guest := browser.Launch(t, browser.Chromium, browser.Off).Tab(t), need.Address(t).Port, ""
+		t.Run("first run", func(t *testing.T) { guest = tab.For(t).Open(start(t, port)).Await(greeting) })
+		tab.Eval(`document.body.textContent = ''`)
+		start(t, port)
+		assert.Equal(t, guest, tab.Await(greeting), "the page reconnects after a restart")
 	})
 }

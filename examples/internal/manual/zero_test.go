@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -45,4 +46,27 @@ func TestZeroConfigForms(t *testing.T) {
 			assert.Equal(t, token.String()+" <nil>", got)
 		}
 	}
+}
+
+// This follows doc/integration.md on import and export.
+func TestGuestReachesAnotherRoute(t *testing.T) {
+	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true})
+	require.NoError(t, err)
+	post := func(pass, cookie string) (authortoken.Token, error) {
+		r := httptest.NewRequest(http.MethodPost, "/export", strings.NewReader("pass="+pass))
+		r.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Cookie": {cookie}}
+		token, err := tokens.Resolve(r, r.PostFormValue("pass"), nil)
+		return token, err
+	}
+	var state authortoken.ConnState
+	guest, err := tokens.Resolve(httptest.NewRequest(http.MethodGet, "/socket", nil), "", &state)
+	require.NoError(t, err)
+	author := authortoken.NewToken()
+	for want, sent := range map[authortoken.Token][2]string{guest: {state.GuestPass(), ""}, author: {"", "token=" + author.Secret()}} {
+		got, err := post(sent[0], sent[1])
+		require.NoError(t, err)
+		assert.Equal(t, want, got)
+	}
+	_, err = post("", "")
+	assert.ErrorIs(t, err, authortoken.ErrNoToken)
 }

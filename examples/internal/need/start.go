@@ -2,6 +2,7 @@ package need
 
 import (
 	"bufio"
+	"cmp"
 	"io"
 	"os"
 	"os/exec"
@@ -29,10 +30,12 @@ func Folder(t testing.TB) string {
 
 // Start runs cmd until the test ends, and then ends all that it has started. Unless ready
 // is "", it waits for a line of output that matches, and returns that pattern's last group.
+// Later output goes to cmd.Stdout, if that is set.
 func Start(t testing.TB, cmd *exec.Cmd, ready string) string {
 	t.Helper()
 	out, w, err := os.Pipe()
 	require.NoError(t, err)
+	rest := cmp.Or(cmd.Stdout, io.Discard)
 	cmd.Stdout, cmd.Stderr = w, w
 	killGroup, err := startGroup(cmd)
 	require.NoError(t, err)
@@ -51,7 +54,7 @@ func Start(t testing.TB, cmd *exec.Cmd, ready string) string {
 		_ = out.Close()
 	})
 
-	drain := func() { _, _ = io.Copy(io.Discard, out) }
+	drain := func() { _, _ = io.Copy(rest, out) }
 	if ready == "" {
 		go drain()
 		return ""

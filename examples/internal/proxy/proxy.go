@@ -28,6 +28,7 @@ type Upstreams struct{ Root, Second string }
 type Proxy struct {
 	URL    string
 	Client *http.Client
+	Log    string // the path of Caddy's
 }
 
 // An Edit departs from the manual: it replaces Old, which the block must contain,
@@ -56,7 +57,7 @@ func newSetup(t *testing.T) setup {
 	require.NoError(t, err)
 
 	addr := need.Address(t).String()
-	s := setup{Proxy{"https://" + addr, donor.Client()}, t, dir, addr}
+	s := setup{Proxy{"https://" + addr, donor.Client(), filepath.Join(dir, "log")}, t, dir, addr}
 	keyPEM := string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))
 	certPEM := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}))
 	s.save("key.pem", keyPEM)
@@ -107,10 +108,14 @@ func nginx(t *testing.T, u Upstreams, edits ...Edit) Proxy {
 func caddy(t *testing.T, u Upstreams, edits ...Edit) Proxy {
 	t.Helper()
 	binary, s := need.Program(t, "caddy"), newSetup(t)
-	const options = "{\nadmin off\nauto_https off\nocsp_stapling off\ndefault_bind 127.0.0.1\ngrace_period 1ms\nservers {\nprotocols h1 h2\n}\n}\n"
-	conf := s.save("Caddyfile", options+s.block("caddy", u, edits, "pad.example.com", "https://"+strings.TrimPrefix(s.addr, "127.0.0.1")))
+	const options = "{\nadmin off\nauto_https off\nocsp_stapling off\ndefault_bind 127.0.0.1\ngrace_period 1ms\nservers {\nprotocols h1 h2\n}\n"
+	conf := s.save("Caddyfile", options+strings.TrimPrefix(s.block("caddy", u, edits, "pad.example.com", "https://"+strings.TrimPrefix(s.addr, "127.0.0.1")), "{"))
 	cmd := exec.Command(binary, "run", "--config", conf)
 	cmd.Env = append(os.Environ(), "HOME="+s.dir, "XDG_CONFIG_HOME="+s.dir, "XDG_DATA_HOME="+s.dir)
+	log, err := os.Create(s.Log)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = log.Close() })
+	cmd.Stdout = log
 	need.Start(t, cmd, "serving initial configuration")
 	return s.Proxy
 }
