@@ -1,20 +1,21 @@
 // Command accountpad shows package authordb in a whole server: one pad that waits for
 // consent, and has accounts. It asks for no password, so keep it on your own computer.
+// Replicas may share its database, but it does not relay new lines between them.
 package main
 
 import (
 	"context"
-	"database/sql"
 	"flag"
 	"fmt"
 	"log"
 	"net"
 	"net/http"
-	"strings"
 	"time"
 
 	_ "github.com/jackc/pgx/v5/stdlib"
 	_ "modernc.org/sqlite"
+
+	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
 func main() {
@@ -25,11 +26,7 @@ func main() {
 }
 
 func run(addr, source string) error {
-	driver := "pgx"
-	if !strings.HasPrefix(source, "postgres://") && !strings.HasPrefix(source, "postgresql://") {
-		driver, source = "sqlite", "file:"+source+"?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)&_pragma=foreign_keys(on)"
-	}
-	db, err := sql.Open(driver, source)
+	db, err := authordb.Open(source)
 	if err != nil {
 		return err
 	}

@@ -6,8 +6,9 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/coder/websocket"
@@ -17,17 +18,20 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
-const timeout = 10 * time.Second
+const (
+	sendTimeout     = 10 * time.Second
+	databaseTimeout = 30 * time.Second
+	maxIDLen        = 200
+)
 
 // A pad is the authordb.Host: it owns the lines and the sockets. It is as small as can
 // be; padserver shows the heartbeat, and the limits that a public server needs.
 type pad struct {
-	db *sql.DB
+	db    *sql.DB
+	stale atomic.Bool // a redraw is on its way
 
-	mu      sync.Mutex
-	hashes  map[*websocket.Conn]string // of each socket's token
-	turn    sync.Mutex                 // keeps the lines in one order for all
-	readers map[*websocket.Conn]bool   // under turn
+	turn    sync.Mutex               // keeps the lines in one order for all
+	readers map[*websocket.Conn]data // under turn; who each socket was told that it is
 }
 
 type line struct {
@@ -52,11 +56,14 @@ type (
 	}
 )
 
-const schema = `CREATE TABLE IF NOT EXISTS lines (
-	id TEXT PRIMARY KEY, author TEXT NOT NULL REFERENCES authors (id), text TEXT NOT NULL, added BIGINT NOT NULL)`
+const schema = `
+CREATE TABLE IF NOT EXISTS lines (
+	id TEXT PRIMARY KEY, author TEXT NOT NULL REFERENCES authors (id), text TEXT NOT NULL, added BIGINT NOT NULL);
+CREATE INDEX IF NOT EXISTS lines_author ON lines (author);
+CREATE INDEX IF NOT EXISTS lines_added ON lines (added)`
 
 func newPad(db *sql.DB) *pad {
-	return &pad{db: db, hashes: map[*websocket.Conn]string{}, readers: map[*websocket.Conn]bool{}}
+	return &pad{db: db, readers: map[*websocket.Conn]data{}}
 }
 
 func (*pad) MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error {
@@ -69,27 +76,27 @@ func (*pad) EraseContent(ctx context.Context, tx *sql.Tx, author string) error {
 	return err
 }
 
-// CloseSockets knows one process. Replicas would pass the hashes on to each other.
-func (p *pad) CloseSockets(hashes []string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for conn, hash := range p.hashes {
-		if slices.Contains(hashes, hash) {
-			_ = conn.CloseNow()
-		}
-	}
-}
+// CloseSockets has nothing to do, as every socket uses Watch.
+func (*pad) CloseSockets([]string) {}
 
-// register lets CloseSockets find a socket, until the result is called.
-func (p *pad) register(conn *websocket.Conn, hash string) (forget func()) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.hashes[conn] = hash
-	return func() {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		delete(p.hashes, conn)
+// Redraw sends this process's pages all the lines again, after some have moved or gone.
+func (p *pad) Redraw() {
+	if p.stale.Swap(true) {
+		return
 	}
+	go func() {
+		p.turn.Lock()
+		defer p.turn.Unlock()
+		p.stale.Store(false)
+		lines, err := p.allLines(context.Background())
+		for conn, me := range p.readers {
+			if err != nil {
+				_ = conn.CloseNow() // the page gets the lines when it reconnects
+			} else {
+				show(conn, me, lines)
+			}
+		}
+	}()
 }
 
 func (p *pad) socket(tokens *authortoken.Manager, store *authordb.Store) http.HandlerFunc {
@@ -99,10 +106,10 @@ func (p *pad) socket(tokens *authortoken.Manager, store *authordb.Store) http.Ha
 			return
 		}
 		defer conn.CloseNow()
-		ctx, cancel := context.WithTimeout(r.Context(), time.Minute)
+		opening, cancel := context.WithTimeout(r.Context(), time.Minute)
 		defer cancel()
 		var ready request
-		if wsjson.Read(ctx, conn, &ready) != nil {
+		if wsjson.Read(opening, conn, &ready) != nil {
 			return
 		}
 
@@ -112,69 +119,100 @@ func (p *pad) socket(tokens *authortoken.Manager, store *authordb.Store) http.Ha
 			refuse(conn, "unrecognised")
 			return
 		}
-		defer p.register(conn, token.Hash())() // before Join, so that no revocation slips between
-		me, err := store.Join(ctx, token)
+		ctx, me, err := store.Watch(r.Context(), token) // ctx ends when the token is revoked
 		if errors.Is(err, authordb.ErrRevoked) {
 			refuse(conn, "revoked") // the page drops its pass, and reconnects
 			return
 		}
+		defer p.leave(conn)
 		if err == nil {
-			err = p.serve(r.Context(), conn, data{UserID: me.ID, Guest: state.IsGuest(), Pass: state.GuestPass()})
+			err = p.welcome(ctx, conn, data{UserID: me.ID, Guest: state.IsGuest(), Pass: state.GuestPass()})
 		}
-		if err != nil { // the database's, so no refusal: the page tries again
+		for next := (request{}); err == nil && wsjson.Read(ctx, conn, &next) == nil; next = (request{}) {
+			if len(next.ID) > maxIDLen || strings.ContainsRune(next.ID+next.Text, 0) { // PostgreSQL could not store it
+				refuse(conn, "it has a NUL, or too long an ID")
+				return
+			}
+			err = p.add(store, token, line{ID: next.ID, Text: next.Text})
+		}
+		// A refusal would be taken for the line's, so the socket only closes, and the page tries again.
+		if err != nil && ctx.Err() == nil && !errors.Is(err, authordb.ErrRevoked) {
 			slog.Error("socket closed", "error", err)
 		}
 	}
 }
 
-// serve shows the pad to a socket, and adds its lines until it closes.
-func (p *pad) serve(ctx context.Context, conn *websocket.Conn, me data) error {
-	err := p.welcome(ctx, conn, me)
-	for next := (request{}); err == nil && wsjson.Read(ctx, conn, &next) == nil; next = (request{}) {
-		err = p.add(ctx, line{next.ID, me.UserID, next.Text})
-	}
-	p.turn.Lock()
-	defer p.turn.Unlock()
-	delete(p.readers, conn)
-	return err
-}
-
+// welcome shows the pad to a socket, which then gets each new line until it leaves.
 func (p *pad) welcome(ctx context.Context, conn *websocket.Conn, me data) error {
 	p.turn.Lock()
 	defer p.turn.Unlock()
-	rows, err := p.db.QueryContext(ctx, `SELECT id, author, text FROM lines ORDER BY added`)
+	lines, err := p.allLines(ctx)
 	if err != nil {
 		return err
+	}
+	p.readers[conn] = me
+	show(conn, me, lines)
+	return nil
+}
+
+func show(conn *websocket.Conn, me data, lines []line) {
+	me.Lines = lines
+	send(conn, message{"CLIENT_VARS", me})
+}
+
+func (p *pad) leave(conn *websocket.Conn) {
+	_ = conn.CloseNow() // at once, as the turn may take a while
+	p.turn.Lock()
+	defer p.turn.Unlock()
+	delete(p.readers, conn)
+}
+
+func (p *pad) allLines(ctx context.Context) (lines []line, err error) {
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
+	defer cancel()
+	rows, err := p.db.QueryContext(ctx, `SELECT id, author, text FROM lines ORDER BY added`)
+	if err != nil {
+		return nil, err
 	}
 	for rows.Next() {
 		var l line
 		if err := rows.Scan(&l.ID, &l.Author, &l.Text); err != nil {
-			return errors.Join(err, rows.Close())
+			return nil, errors.Join(err, rows.Close())
 		}
-		me.Lines = append(me.Lines, l)
+		lines = append(lines, l)
 	}
-	if err := rows.Err(); err != nil {
-		return err
-	}
-	p.readers[conn] = true
-	send(conn, message{"CLIENT_VARS", me})
-	return nil
+	return lines, rows.Err()
 }
 
-func (p *pad) add(ctx context.Context, l line) error {
+// add stores a line, and shows it to all. It does not end with its socket, or a line
+// might be stored and not shown.
+func (p *pad) add(store *authordb.Store, token authortoken.Token, l line) error {
 	p.turn.Lock()
 	defer p.turn.Unlock()
-	result, err := p.db.ExecContext(ctx, `INSERT INTO lines VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`, l.ID, l.Author, l.Text, time.Now().UnixNano())
-	if err != nil {
+	ctx, cancel := context.WithTimeout(context.Background(), databaseTimeout)
+	defer cancel()
+	var isNew bool
+	err := store.Write(ctx, token, func(tx *sql.Tx, me authordb.Author) (err error) {
+		l.Author = me.ID
+		isNew, err = insertLine(ctx, tx, l)
 		return err
-	}
-	added, err := result.RowsAffected() // a page may send a line twice
-	if added > 0 {
+	})
+	if err == nil && isNew {
 		for conn := range p.readers {
 			send(conn, message{"NEW_LINES", data{Lines: []line{l}}})
 		}
 	}
 	return err
+}
+
+// insertLine skips a line whose ID is known, since a page may send one twice.
+func insertLine(ctx context.Context, tx *sql.Tx, l line) (isNew bool, err error) {
+	result, err := tx.ExecContext(ctx, `INSERT INTO lines VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`, l.ID, l.Author, l.Text, time.Now().UnixNano())
+	if err != nil {
+		return false, err
+	}
+	added, err := result.RowsAffected()
+	return added > 0, err
 }
 
 func refuse(conn *websocket.Conn, reason string) {
@@ -183,7 +221,7 @@ func refuse(conn *websocket.Conn, reason string) {
 }
 
 func send(conn *websocket.Conn, m message) {
-	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	ctx, cancel := context.WithTimeout(context.Background(), sendTimeout)
 	defer cancel()
 	_ = wsjson.Write(ctx, conn, m) // a failure closes the socket
 }

@@ -32,7 +32,7 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := db.ExecContext(ctx, schema); err != nil {
+	if err := store.CreateMissing(ctx, schema); err != nil {
 		return nil, err
 	}
 
@@ -86,33 +86,38 @@ func text(kind, body string) http.HandlerFunc {
 
 var errStalePage = errors.New("the page shows another author than the request has")
 
-// forVisitors says what a visitor can do about an error.
-var forVisitors = map[error]string{
-	errStalePage:           "You have become another author, so nothing was erased.",
-	authordb.ErrNoCookie:   "That could not last without a cookie. Choose “Remember me” first, and allow cookies.",
-	authordb.ErrRevoked:    "You were logged out. Reload the page.",
-	authordb.ErrBadCode:    "That code is wrong, has expired or was used.",
-	authordb.ErrHasAccount: "Log in on the other device instead.",
-	authordb.ErrNoAuthor:   "There is no such author.",
+// forVisitors says what a visitor can do about an error. The first that fits counts.
+var forVisitors = []struct {
+	kind   error
+	advice string
+}{
+	{errStalePage, "You have become another author, so nothing was erased."},
+	{authordb.ErrNoCookie, "That could not last without a cookie. Choose “Remember me” first, and allow cookies."},
+	{authordb.ErrRevoked, "You were logged out. Reload the page."},
+	{authordb.ErrBadCode, "That code is wrong, has expired or was used."},
+	{authordb.ErrHasAccount, "Log in on the other device instead."},
+	{authordb.ErrBadAccount, "That name is empty, too long, or not plain text."},
+	{authordb.ErrNoAuthor, "There is no such author."},
 
-	authortoken.ErrNoToken:      "The server could not tell who you are. Reload the page.",
-	authortoken.ErrInvalidToken: "The server could not tell who you are. Reload the page.",
-	authortoken.ErrCrossOrigin:  "Another site asked for this, so nothing was changed.",
+	{authortoken.ErrNoToken, "The server could not tell who you are. Reload the page."},
+	{authortoken.ErrInvalidToken, "The server could not tell who you are. Reload the page."},
+	{authortoken.ErrCrossOrigin, "Another site asked for this, so nothing was changed."},
 }
 
 // post adds a route that changes something, and that other sites therefore may not call.
 func post(mux *http.ServeMux, path string, handle func(http.ResponseWriter, *http.Request) error) {
 	mux.Handle("POST "+path, http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), timeout) // a locked database must not hold the request for ever
+		// A closed tab must not stop an erasure, nor a locked database hold the request for ever.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), databaseTimeout)
 		defer cancel()
 		w.Header().Set("Cache-Control", "no-store")
 		err := handle(w, r.WithContext(ctx))
 		if err == nil {
 			return
 		}
-		for kind, advice := range forVisitors {
-			if errors.Is(err, kind) {
-				http.Error(w, advice, http.StatusBadRequest)
+		for _, known := range forVisitors {
+			if errors.Is(err, known.kind) {
+				http.Error(w, known.advice, http.StatusBadRequest)
 				return
 			}
 		}

@@ -6,9 +6,13 @@
 // author for good, or is revoked for good. One step changes who a browser is: it links
 // a new token to the wanted author and sets it. The old credential is revoked when the
 // new one is first used, so a lost answer or a refused cookie costs nothing.
+// credentials.go follows a login row by row.
+//
+// A socket gets its author from [Store.Watch], and stores content through
+// [Store.Write]. Both notice a revocation on any replica.
 //
 // Call the methods that take a ResponseWriter before the header is written, from POST
-// routes behind [http.CrossOriginProtection]. Wrap no such route in a Middleware, which
+// routes behind [net/http.CrossOriginProtection]. Wrap no such route in a Middleware, which
 // would take a late second click for a stranger's. After an error the cookie is as it was.
 package authordb
 
@@ -17,8 +21,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net/http"
+	"time"
 
 	"github.com/authortoken/authortoken"
 )
@@ -31,7 +34,12 @@ var (
 	ErrBadCode    = errors.New("authordb: this code is unknown, has expired or was used by another browser")
 	ErrHasAccount = errors.New("authordb: an author with an account gets no code; log in on the other device")
 	ErrNoAuthor   = errors.New("authordb: there is no such author or account")
+	// ErrBadAccount is also an ErrNoAuthor.
+	ErrBadAccount = fmt.Errorf("%w: an account's name must be 1 to %d bytes of UTF-8, without NUL", ErrNoAuthor, maxNameLen)
 )
+
+// patience limits the waits that no caller's context does.
+const patience = 30 * time.Second
 
 // An Author is who a visitor writes as.
 type Author struct {
@@ -41,126 +49,66 @@ type Author struct {
 
 // A Host is the server that owns the content and the sockets. A method with a
 // transaction must act only through that, as it may be rolled back and run again.
-// Give the content a foreign key to authors (id), so that no late write outlives Erase.
+// Give the content's author an index, and a foreign key to authors (id), so that no
+// late write outlives Erase.
 type Host interface {
-	// MoveContent gives all that one author wrote to another.
+	// MoveContent gives all that one author wrote to another. It must settle what a
+	// unique key forbids, such as two votes of one author; doc/authors.md shows how.
+	// Leave no such key deferred, or its error would fail the new token's first use.
 	MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error
 	// EraseContent deletes all that an author wrote.
 	EraseContent(ctx context.Context, tx *sql.Tx, author string) error
-	// CloseSockets closes, on every replica, the sockets whose tokens have these hashes.
+	// CloseSockets is told the hashes of the tokens that this Store has revoked. It has
+	// nothing to do for sockets that use [Store.Watch]. It must close any other socket
+	// with such a token, on every replica.
 	CloseSockets(hashes []string)
+}
+
+// A Redrawer is a Host that wants to know when open pages have become stale.
+type Redrawer interface {
+	// Redraw is called once this Store has committed a MoveContent or an EraseContent.
+	// Any of the Store's methods may call it, so it must not wait for their callers.
+	Redraw()
 }
 
 // A Store is safe for concurrent use, and replicas may share its database.
 type Store struct {
-	db     *sql.DB
-	tokens *authortoken.Manager
-	host   Host
+	db      *sql.DB
+	dialect *dialect
+	tokens  *authortoken.Manager
+	host    Host
+	sockets *watchlist
+
+	// Only for SQLite:
+	turn   chan struct{} // is held during a transaction
+	writer *sql.Stmt     // is dialect.selectWriter
 }
 
-// New creates the tables that db lacks. Open SQLite so that writers take turns:
-// "file:pad.db?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)&_pragma=foreign_keys(on)".
+// New returns a Store on a database from [Open]. It creates what the database lacks of
+// [Schema], and refuses one in which another table has the name of one of those.
 func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host) (*Store, error) {
 	if db == nil || tokens == nil || host == nil {
 		return nil, errors.New("authordb: New needs a database, a Manager and a Host")
 	}
-	s := &Store{db, tokens, host}
-	if err := s.write(ctx, func(tx *change) error { return tx.exec(schema) }); err != nil {
+	dialect, err := dialectOf(ctx, db)
+	if err != nil {
 		return nil, err
 	}
+	s := &Store{db: db, dialect: dialect, tokens: tokens, host: host}
+	s.sockets = newWatchlist(s.selectOwners)
+	if err := s.checkTables(ctx); err != nil {
+		return nil, err
+	}
+	if err := s.CreateMissing(ctx, Schema); err != nil {
+		return nil, err
+	}
+	if dialect == sqlite {
+		s.turn = make(chan struct{}, 1)
+		// Parsing it each time would show in the benchmark of Write. PostgreSQL's driver keeps
+		// statements by itself, unless it is told that a pooler is in the way.
+		if s.writer, err = db.PrepareContext(ctx, dialect.selectWriter); err != nil {
+			return nil, err
+		}
+	}
 	return s, nil
-}
-
-// Join returns the author of a token from Resolve, who is new if the token is. Register
-// the socket under the token's Hash first, or [Host.CloseSockets] could miss it.
-func (s *Store) Join(ctx context.Context, token authortoken.Token) (Author, error) {
-	if token.IsZero() {
-		return Author{}, fmt.Errorf("authordb: %w; check the error of Resolve", authortoken.ErrNoToken)
-	}
-	return s.authorOf(ctx, token, true)
-}
-
-// authorOf writes only for a token's first use. An unknown one gets an author if enrol is set.
-func (s *Store) authorOf(ctx context.Context, token authortoken.Token, enrol bool) (Author, error) {
-	c, err := scanCredential(s.db.QueryRowContext(ctx, selectCredential, token.Hash()))
-	unknown := errors.Is(err, sql.ErrNoRows)
-	if unknown && !enrol {
-		return Author{}, nil
-	}
-	if unknown || c.replaces != "" {
-		err = s.write(ctx, func(tx *change) (err error) {
-			c, err = tx.use(token)
-			return err
-		})
-	}
-	if err != nil {
-		return Author{}, err
-	}
-	if c.revoked() {
-		return Author{}, ErrRevoked
-	}
-	return c.author, nil
-}
-
-// Caller returns the author behind a request from your page, such as an import. A
-// guest's page posts its pass in the form field "pass". A cookie wins over that, and
-// another tab may have changed the cookie, so before you destroy anything, check that
-// the page still shows this author.
-func (s *Store) Caller(r *http.Request) (Author, error) {
-	token, err := s.callersToken(r)
-	if err != nil {
-		return Author{}, err
-	}
-	return s.Join(r.Context(), token)
-}
-
-// callersToken returns the cookie's token, or else that of the posted pass.
-func (s *Store) callersToken(r *http.Request) (authortoken.Token, error) {
-	return s.tokens.Resolve(r, postedPass(r), nil)
-}
-
-func postedPass(r *http.Request) string { return r.PostFormValue("pass") }
-
-// ByAccount returns the author of an account that has logged in before.
-func (s *Store) ByAccount(ctx context.Context, account string) (Author, error) {
-	var id string
-	err := s.db.QueryRowContext(ctx, selectAccount, account).Scan(&id)
-	if err != nil {
-		return Author{}, ifNoRows(err, ErrNoAuthor)
-	}
-	return Author{id, account}, nil
-}
-
-// Middleware takes the place of the Manager's. It also replaces a revoked token with a
-// fresh one, and answers 503 if the database cannot tell.
-func (s *Store) Middleware(next http.Handler) http.Handler {
-	next = s.tokens.Middleware(next)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if token, err := s.tokens.FromRequest(r); err == nil {
-			_, err := s.authorOf(r.Context(), token, false)
-			if errors.Is(err, ErrRevoked) {
-				_ = s.tokens.Set(w, r, authortoken.NewToken()) // where it refuses, a later request will do it
-			} else if err != nil {
-				slog.ErrorContext(r.Context(), "authordb: cannot check a token", "error", err)
-				w.Header().Set("Cache-Control", "no-store")
-				http.Error(w, "The pad is not available. Try again soon.", http.StatusServiceUnavailable)
-				return
-			}
-		}
-		next.ServeHTTP(w, r)
-	})
-}
-
-// AfterConsent is [Store.Middleware] for a server that sets no cookie before
-// [Store.Consent]. The cookie is the record of consent.
-func (s *Store) AfterConsent(next http.Handler) http.Handler {
-	wrapped := s.Middleware(next)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if _, err := s.tokens.FromRequest(r); err == nil {
-			wrapped.ServeHTTP(w, r)
-			return
-		}
-		w.Header().Add("Cache-Control", "private, no-cache") // or a cache would keep Renew from those who agreed
-		next.ServeHTTP(w, r)
-	})
 }

@@ -5,8 +5,11 @@ import (
 	"database/sql"
 	"database/sql/driver"
 	"fmt"
-	"math/rand/v2"
 	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -40,13 +43,7 @@ func race(f func(i int) string) int {
 }
 
 func replicasRace(t *testing.T, s *site) {
-	s.exec(`DROP TABLE lines; DROP TABLE codes; DROP TABLE credentials; DROP TABLE authors`)
-	race(func(int) string {
-		_, err := authordb.New(t.Context(), s.db, s.tokens, s)
-		assert.NoError(t, err, "replicas start at once")
-		return ""
-	})
-	replicas := []*site{s, newSite(t, s.source)}
+	replicas := []*site{s, s.replica()}
 
 	for round := range 10 {
 		token := authortoken.NewToken()
@@ -84,7 +81,7 @@ func replicasRace(t *testing.T, s *site) {
 }
 
 func thiefRacesRecovery(t *testing.T, s *site) {
-	replica := newSite(t, s.source)
+	replica := s.replica()
 	for range 25 {
 		victim, id := s.member()
 		var thieves [racers]*visitor
@@ -109,18 +106,39 @@ func thiefRacesRecovery(t *testing.T, s *site) {
 	}
 }
 
-func downOrLocked(t *testing.T, s *site) {
-	impatient := s.source
-	impatient.Name = strings.Replace(impatient.Name, "busy_timeout(5000)", "busy_timeout(1)", 1)
-	lock := `UPDATE authors SET id = id`
-	var network *browser.Relay
-	if s.source.Driver == "pgx" {
-		network = browser.NewRelay(t, s.source.Name)
-		_, options, _ := strings.Cut(s.source.Name, "?")
-		impatient.Name = network.URL + "/postgres?user=test&lock_timeout=20&" + options
-		lock = `LOCK authors, credentials, codes IN EXCLUSIVE MODE`
+// viaRelay returns a PostgreSQL site's database behind a network that can be cut.
+func (s *site) viaRelay(t *testing.T) (database.Source, *browser.Relay) {
+	network := browser.NewRelay(t, s.source.Name)
+	_, options, _ := strings.Cut(s.source.Name, "?")
+	return database.Source{Driver: "pgx", Name: network.URL + "/postgres?user=test&" + options}, network
+}
+
+// lock keeps others from writing, until the result is called.
+func (s *site) lock() (unlock func()) {
+	statement := `UPDATE authors SET id = id`
+	if s.source.IsPostgres() {
+		statement = `LOCK authors, credentials, codes IN EXCLUSIVE MODE`
 	}
-	troubled := newSite(t, impatient)
+	tx, err := s.db.Begin()
+	require.NoError(s.t, err)
+	_, err = tx.Exec(statement)
+	require.NoError(s.t, err)
+	return func() { require.NoError(s.t, tx.Rollback()) }
+}
+
+func downOrLocked(t *testing.T, s *site) {
+	var troubled *site
+	var network *browser.Relay
+	if s.source.IsPostgres() {
+		var impatient database.Source
+		impatient, network = s.viaRelay(t)
+		impatient.Name += "&lock_timeout=20"
+		troubled = newSite(t, impatient)
+	} else {
+		troubled = s.replica()
+		troubled.db.SetMaxOpenConns(1)
+		troubled.exec(`PRAGMA busy_timeout = 1`)
+	}
 
 	v, id := s.member()
 	guest, guestID := s.guest()
@@ -137,17 +155,15 @@ func downOrLocked(t *testing.T, s *site) {
 		author, err := troubled.Join(t.Context(), authortoken.NewToken())
 		require.Error(t, err)
 		assert.Zero(t, author)
+		require.Error(t, troubled.addLine(v.resolve(), "lost"))
 	}
 
-	tx, err := s.db.Begin()
-	require.NoError(t, err)
-	_, err = tx.Exec(lock)
-	require.NoError(t, err)
+	unlock := s.lock()
 	writesFail()
 	known, err := troubled.Join(t.Context(), v.resolve())
 	require.NoError(t, err, "a known token needs no lock")
 	assert.Equal(t, id, known.ID)
-	require.NoError(t, tx.Rollback())
+	unlock()
 
 	if network != nil {
 		network.Cut()
@@ -201,11 +217,18 @@ func (c recordedConn) QueryContext(ctx context.Context, query string, args []dri
 	return c.Conn.(driver.QueryerContext).QueryContext(ctx, query, args)
 }
 
+// recorded returns a replica that notes the first word of each statement. It is for one goroutine.
+func (s *site) recorded(seen *[]string) *site {
+	_, name, err := authordb.DataSource(s.source.Name)
+	require.NoError(s.t, err)
+	db := sql.OpenDB(recorder{s.db.Driver(), name, seen})
+	s.t.Cleanup(func() { assert.NoError(s.t, db.Close()) })
+	return siteOn(s.t, db)
+}
+
 func knownTokenIsOneQuery(t *testing.T, s *site) {
 	var seen []string
-	db := sql.OpenDB(recorder{s.db.Driver(), s.source.Name, &seen})
-	defer func() { assert.NoError(t, db.Close()) }()
-	s = siteOn(t, db)
+	s = s.recorded(&seen)
 
 	anonymous, _ := s.member()
 	member, _ := s.member()
@@ -219,43 +242,35 @@ func knownTokenIsOneQuery(t *testing.T, s *site) {
 	}
 }
 
-func BenchmarkJoin(b *testing.B) {
-	const known = 4096 // spread evenly over the table, as hashes are
-	for kind, start := range database.All {
-		b.Run(kind, func(b *testing.B) {
-			newDatabase := start(b)
-			for _, rows := range []int{100_000, 1_000_000} {
-				if testing.Short() {
-					rows /= 100
-				}
-				s := newSite(b, newDatabase(b))
-				s.db.SetMaxOpenConns(1)
-				hash := map[string]string{"sqlite": `lower(hex(randomblob(32)))`, "postgres": `encode(sha256(id::bytea), 'hex')`}[kind]
-				s.exec(fmt.Sprintf(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)
-					INSERT INTO authors (id) SELECT 'author-number-' || (100000000000 + i) FROM n`, rows))
-				s.exec(`INSERT INTO credentials (hash, author, browser) SELECT hash, id, hash FROM (SELECT ` + hash + ` AS hash, id FROM authors) AS t ORDER BY 1; ANALYZE`)
-				join := func(b *testing.B, token authortoken.Token) {
-					if _, err := s.Join(context.Background(), token); err != nil {
-						b.Fatal(err)
-					}
-				}
-				var tokens [known]authortoken.Token
-				for i := range tokens {
-					tokens[i] = authortoken.NewToken()
-					join(b, tokens[i])
-				}
-
-				b.Run(fmt.Sprint("known/", rows), func(b *testing.B) {
-					for rng := rand.New(rand.NewPCG(1, 2)); b.Loop(); {
-						join(b, tokens[rng.IntN(known)])
-					}
-				})
-				b.Run(fmt.Sprint("new/", rows), func(b *testing.B) {
-					for b.Loop() {
-						join(b, authortoken.NewToken())
-					}
-				})
-			}
-		})
+func noQueryScans(t *testing.T, s *site) {
+	files, err := filepath.Glob("*.go")
+	require.NoError(t, err)
+	files = slices.DeleteFunc(files, func(name string) bool { return name == "dialect.go" || strings.HasSuffix(name, "_test.go") })
+	queries := append(database.Queries(t, files...), s.DialectQueries()...)
+	require.Greater(t, len(queries), 20)
+	for _, query := range queries {
+		assert.Empty(t, s.source.Scans(t, s.db, query), query)
 	}
+	assert.NotEmpty(t, s.source.Scans(t, s.db, `SELECT hash FROM credentials WHERE replaces = $1`), "a scan would show")
+}
+
+// pgBouncer follows the manual.
+func pgBouncer(t *testing.T, s *site) {
+	s.dropTables()
+	pooled := s.source.BehindPgBouncer(t)
+	pooled.Name += "&" + fromTheManual(t, "(?s)PgBouncer in transaction mode.*?`(\\w+=\\w+)`")
+	s = newSite(t, pooled)
+	crowdOf(t, s, 30)
+	for _, test := range []func(*testing.T, *site){revokedElsewhere, busyWriters} {
+		test(t, s)
+	}
+}
+
+// fromTheManual returns the first group of a pattern in doc/authors.md.
+func fromTheManual(t *testing.T, pattern string) string {
+	page, err := os.ReadFile("../../../doc/authors.md")
+	require.NoError(t, err)
+	match := regexp.MustCompile(pattern).FindSubmatch(page)
+	require.NotNil(t, match, pattern)
+	return string(match[1])
 }

@@ -1,6 +1,7 @@
 package authordb_test
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"log/slog"
@@ -11,11 +12,11 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
-	_ "github.com/jackc/pgx/v5/stdlib"
 	"github.com/stretchr/testify/require"
-	_ "modernc.org/sqlite"
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/database"
@@ -23,29 +24,54 @@ import (
 )
 
 var tests = map[string]func(*testing.T, *site){
-	"two accounts on one browser":   twoAccounts,
-	"nothing from before a login":   nothingFromBeforeALogin,
-	"recovery without a cookie":     recoveryWithoutACookie,
-	"logout":                        logOut,
-	"erasing a guest":               eraseGuest,
-	"double click on consent":       doubleConsent,
-	"double click on a code":        doubleRedeem,
-	"double click on a login":       doubleLogIn,
-	"double click on a recovery":    doubleRecovery,
-	"guest logs in, or only agrees": guestLogsIn,
-	"late renewal":                  lateRenewal,
-	"codes":                         codes,
-	"waiting for consent":           waitingForConsent,
-	"bad requests change nothing":   badRequests,
-	"host fails":                    hostFails,
-	"no secret is stored":           noSecretIsStored,
-	"recorded tables":               recordedTables,
-	"replicas race":                 replicasRace,
-	"thief races recovery":          thiefRacesRecovery,
-	"database is down or locked":    downOrLocked,
-	"known token is one query":      knownTokenIsOneQuery,
-	"model":                         walkTheModel,
+	"two accounts on one browser":        twoAccounts,
+	"nothing from before a login":        nothingFromBeforeALogin,
+	"recovery without a cookie":          recoveryWithoutACookie,
+	"logout":                             logOut,
+	"erasing a guest":                    eraseGuest,
+	"double click on consent":            doubleConsent,
+	"double click on a code":             doubleRedeem,
+	"double click on a login":            doubleLogIn,
+	"double click on a recovery":         doubleRecovery,
+	"guest logs in, or only agrees":      guestLogsIn,
+	"late renewal":                       lateRenewal,
+	"codes":                              codes,
+	"waiting for consent":                waitingForConsent,
+	"bad requests change nothing":        badRequests,
+	"host fails":                         hostFails,
+	"no secret is stored":                noSecretIsStored,
+	"recorded tables":                    recordedTables,
+	"replicas race":                      replicasRace,
+	"thief races recovery":               thiefRacesRecovery,
+	"database is down or locked":         downOrLocked,
+	"known token is one query":           knownTokenIsOneQuery,
+	"revoked on another replica":         revokedElsewhere,
+	"sockets while the database is down": socketsWhileDown,
+	"readers make no rows":               readersMakeNoRows,
+	"a failed write leaves nothing":      failedWrite,
+	"keep moves twice":                   keepMovesTwice,
+	"second move fails":                  secondMoveFails,
+	"second move after a recovery":       secondMoveAfterRecovery,
+	"host's unique key":                  hostsUniqueKey,
+	"busy writers stop nothing":          busyWriters,
+	"crowd":                              crowd,
+	"closed tab":                         closedTab,
+	"bad names":                          badNames,
+	"host forgets a table":               hostForgetsATable,
+	"erasing unlinks rows":               erasingUnlinks,
+	"erasing empties the file":           erasingEmptiesTheFile,
+	"replicas start together":            startTogether,
+	"start beside a writer":              startBesideAWriter,
+	"role that may not create":           roleMayNotCreate,
+	"another authors table":              anotherTable,
+	"pgbouncer":                          pgBouncer,
+	"no query scans":                     noQueryScans,
+	"beside a released replica":          besideReleased,
+	"model":                              walkTheModel,
 }
+
+// only names the tests that apply to one kind of database.
+var only = map[string]string{"erasing empties the file": "sqlite", "role that may not create": "postgres", "pgbouncer": "postgres"}
 
 func TestStore(t *testing.T) {
 	for kind, start := range database.All {
@@ -53,7 +79,13 @@ func TestStore(t *testing.T) {
 			t.Parallel()
 			newDatabase := start(t)
 			for _, name := range slices.Sorted(maps.Keys(tests)) {
-				t.Run(name, func(t *testing.T) { tests[name](t, newSite(t, newDatabase(t))) })
+				if cmp.Or(only[name], kind) != kind {
+					continue
+				}
+				t.Run(name, func(t *testing.T) {
+					t.Parallel()
+					tests[name](t, newSite(t, newDatabase(t)))
+				})
 			}
 		})
 	}
@@ -67,19 +99,31 @@ type site struct {
 	db     *sql.DB
 	tokens *authortoken.Manager
 
-	failure error // of the next change to the content
+	failure error               // of the next change to the content
+	moving  func(*sql.Tx) error // is the first thing that MoveContent does, if it is set
 	closed  sync.Map
+	redraws atomic.Int32
 }
+
+const linesSchema = `CREATE TABLE IF NOT EXISTS lines (text TEXT PRIMARY KEY, author TEXT NOT NULL REFERENCES authors (id));
+	CREATE INDEX IF NOT EXISTS lines_author ON lines (author)`
 
 func newSite(t testing.TB, source database.Source) *site {
 	t.Helper()
 	s := siteOn(t, source.Open(t))
 	s.source = source
-	s.exec(`CREATE TABLE IF NOT EXISTS lines (text TEXT PRIMARY KEY, author TEXT NOT NULL REFERENCES authors (id));
-		CREATE INDEX IF NOT EXISTS lines_author ON lines (author)`)
+	require.NoError(t, s.CreateMissing(t.Context(), linesSchema))
 	return s
 }
 
+// replica returns another site on the same database.
+func (s *site) replica() *site { return newSite(s.t, s.source) }
+
+func (s *site) dropTables() {
+	s.exec(`DROP TABLE lines; DROP TABLE pending_moves; DROP TABLE codes; DROP TABLE credentials; DROP TABLE authors`)
+}
+
+// siteOn returns a site that polls only when it is told to.
 func siteOn(t testing.TB, db *sql.DB) *site {
 	t.Helper()
 	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true, Logger: slog.New(slog.DiscardHandler)})
@@ -87,10 +131,18 @@ func siteOn(t testing.TB, db *sql.DB) *site {
 	s := &site{t: t, db: db, tokens: tokens}
 	s.Store, err = authordb.New(t.Context(), db, tokens, s)
 	require.NoError(t, err)
+	s.PollEvery(time.Hour)
 	return s
 }
 
+func (s *site) Redraw() { s.redraws.Add(1) }
+
 func (s *site) MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error {
+	if s.moving != nil {
+		if err := s.moving(tx); err != nil {
+			return err
+		}
+	}
 	if _, err := tx.ExecContext(ctx, `UPDATE lines SET author = $1 WHERE author = $2`, to, from); err != nil {
 		return err
 	}
@@ -265,7 +317,24 @@ func (v *visitor) author() string {
 
 func (v *visitor) write(text string) {
 	v.site.t.Helper()
-	v.site.exec(`INSERT INTO lines (text, author) VALUES ($1, $2)`, text, v.author())
+	require.NoError(v.site.t, v.site.addLine(v.resolve(), text))
+}
+
+const insertLine = `INSERT INTO lines (text, author) VALUES ($1, $2)`
+
+func (s *site) addLine(token authortoken.Token, text string) error {
+	return s.Write(s.t.Context(), token, func(tx *sql.Tx, me authordb.Author) error {
+		_, err := tx.Exec(insertLine, text, me.ID)
+		return err
+	})
+}
+
+// watch opens a socket until the test ends.
+func (s *site) watch(token authortoken.Token) (socket context.Context, author string) {
+	s.t.Helper()
+	socket, me, err := s.Watch(s.t.Context(), token)
+	require.NoError(s.t, err)
+	return socket, me.ID
 }
 
 func (v *visitor) offer() string {
@@ -283,5 +352,8 @@ func (v visitor) isShutOut() {
 	require.Zero(v.site.t, author)
 	_, err = v.site.Caller(v.request())
 	require.ErrorIs(v.site.t, err, authordb.ErrRevoked)
+	_, _, err = v.site.Watch(v.site.t.Context(), v.resolve())
+	require.ErrorIs(v.site.t, err, authordb.ErrRevoked)
+	require.ErrorIs(v.site.t, v.site.addLine(v.resolve(), "too late"), authordb.ErrRevoked)
 	require.True(v.site.t, v.site.hasClosed(v.resolve()), "its sockets are closed")
 }

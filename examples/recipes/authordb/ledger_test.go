@@ -2,7 +2,6 @@ package authordb_test
 
 import (
 	"cmp"
-	"crypto/rand"
 	"fmt"
 	"testing"
 
@@ -16,13 +15,17 @@ import (
 // Each method makes one call, and holds the answer to that.
 type ledger struct {
 	t        *testing.T
-	s        *site
+	s        *site // the replica that serves the next call
+	replicas [2]*site
 	grants   map[authortoken.Token]*grant
 	authors  map[string]string // to their account, or ""; erased ones too
 	erased   map[string]bool
 	accounts map[string]string // to their author
 	codes    []*code
-	lines    map[string][]string // by author
+	sockets  []*socket
+	hangUps  []func()
+	readers  map[authortoken.Token]string // to the author that a token without a row was shown
+	lines    map[string][]string          // by author
 	outcomes map[string]int
 	story    []string
 }
@@ -33,6 +36,7 @@ type grant struct {
 	browser   *grant // the first of those that replaced each other
 	replaces  *grant // until its first use
 	recovered *grant // the browser that it becomes in a recovery
+	keeps     bool   // content moves again at its first use
 	dead      bool
 }
 
@@ -42,9 +46,9 @@ type code struct {
 	dead           bool
 }
 
-func newLedger(t *testing.T, s *site, outcomes map[string]int) *ledger {
+func newLedger(t *testing.T, replicas [2]*site, outcomes map[string]int) *ledger {
 	return &ledger{
-		t: t, s: s, outcomes: outcomes, grants: map[authortoken.Token]*grant{},
+		t: t, s: replicas[0], replicas: replicas, outcomes: outcomes, readers: map[authortoken.Token]string{}, grants: map[authortoken.Token]*grant{},
 		authors: map[string]string{}, erased: map[string]bool{}, accounts: map[string]string{}, lines: map[string][]string{},
 	}
 }
@@ -65,9 +69,31 @@ func (l *ledger) kill(doomed func(*grant) bool) {
 	}
 }
 
+// unlink ends each browser that has no live token left, and so makes each of its tokens a browser alone.
+func (l *ledger) unlink() {
+	live := map[*grant]bool{}
+	for _, g := range l.grants {
+		live[g.browser] = live[g.browser] || !g.dead
+	}
+	for _, g := range l.grants {
+		if !live[g.browser] {
+			g.browser = g
+		}
+	}
+}
+
+// moveAgain takes what was written between a step with keep and the end of its token's wait.
+func (l *ledger) moveAgain(g *grant) {
+	if g.keeps && !g.dead && g.replaces != nil && !g.replaces.dead {
+		l.outcomes["content moved again"] += len(l.lines[g.replaces.author])
+		l.keep(g.replaces, g.author, true)
+	}
+}
+
 // used notes that the server has seen a token that it knows.
 func (l *ledger) used(g *grant) {
 	if old := g.replaces; old != nil && !g.dead {
+		l.moveAgain(g)
 		l.kill(func(other *grant) bool { return other == old || other.browser == g.browser && other.author != g.author })
 		g.replaces = nil
 	}
@@ -76,6 +102,15 @@ func (l *ledger) used(g *grant) {
 func (l *ledger) addAuthor(id, account string) {
 	require.NotContains(l.t, l.authors, id, "a newcomer or a new account got someone's author")
 	l.authors[id] = account
+}
+
+// enrol notes an unknown token's rows.
+func (l *ledger) enrol(token authortoken.Token, author string) *grant {
+	require.Equal(l.t, cmp.Or(l.readers[token], author), author, "a reader has become someone else")
+	l.addAuthor(author, "")
+	g := &grant{author: author}
+	g.browser, l.grants[token] = g, g
+	return g
 }
 
 func (l *ledger) join(token authortoken.Token) (string, error) {
@@ -87,9 +122,7 @@ func (l *ledger) join(token authortoken.Token) (string, error) {
 	}
 	require.NoError(l.t, err, "%s has stopped working", token.Secret())
 	if g == nil {
-		l.addAuthor(author.ID, "")
-		g = &grant{author: author.ID}
-		g.browser, l.grants[token] = g, g
+		g = l.enrol(token, author.ID)
 	}
 	require.Equal(l.t, authordb.Author{ID: g.author, Account: l.authors[g.author]}, author, "%s has no right to this author", token.Secret())
 	l.used(g)
@@ -123,8 +156,8 @@ func (l *ledger) fresh(a answer) authortoken.Token {
 	return token
 }
 
-func (l *ledger) issued(a answer, old *grant, author string) answer {
-	g := &grant{author: author, replaces: old}
+func (l *ledger) issued(a answer, old *grant, author string, keeps bool) answer {
+	g := &grant{author: author, replaces: old, keeps: keeps}
 	if g.browser = g; old != nil {
 		g.browser = old.browser
 	}
@@ -172,7 +205,7 @@ func (l *ledger) consent(v visitor) answer {
 	case old.dead:
 		return l.refused(a, old, "", "consent")
 	}
-	return l.issued(a, old, old.author)
+	return l.issued(a, old, old.author, false)
 }
 
 func (l *ledger) logIn(v visitor, account string, keep bool) answer {
@@ -198,6 +231,9 @@ func (l *ledger) redeem(v visitor, c *code, keep bool) answer {
 		return l.unchanged(a, authordb.ErrNoCookie, "redeem as a guest")
 	}
 	if c.dead || c.browser != nil && c.browser != old.browser {
+		if old.dead {
+			return l.unchanged(a, authordb.ErrRevoked, "redeem revoked")
+		}
 		return l.unchanged(a, authordb.ErrBadCode, "redeem too late")
 	}
 	if a.err == nil && (old.dead || old.author != c.author) {
@@ -214,16 +250,17 @@ func (l *ledger) switched(a answer, old *grant, author string, keep bool, step s
 	if old.author == author {
 		return l.unchanged(a, nil, step+" unchanged")
 	}
-	l.keep(old, author, keep)
 	l.outcomes[step+" issued"]++
-	return l.issued(a, old, author)
+	return l.issued(a, old, author, l.keep(old, author, keep))
 }
 
-func (l *ledger) keep(old *grant, author string, asked bool) {
-	if asked && !old.dead && l.authors[old.author] == "" && old.author != author {
+func (l *ledger) keep(old *grant, author string, asked bool) (moves bool) {
+	moves = asked && !old.dead && l.authors[old.author] == "" && old.author != author
+	if moves {
 		l.outcomes["content moved"] += len(l.lines[old.author])
 		l.lines[author], l.lines[old.author] = append(l.lines[author], l.lines[old.author]...), nil
 	}
+	return moves
 }
 
 func (l *ledger) offer(v visitor) {
@@ -264,6 +301,11 @@ func (l *ledger) closeAccounts(browser *grant) {
 }
 
 func (l *ledger) lockOut(author string, spared func(*grant) bool) {
+	for _, g := range l.grants {
+		if g.author == author {
+			l.moveAgain(g)
+		}
+	}
 	l.kill(func(g *grant) bool { return g.author == author && !spared(g) })
 	for _, c := range l.codes {
 		c.dead = c.dead || c.author == author
@@ -294,26 +336,21 @@ func (l *ledger) recovery(v visitor, author string, keep bool) answer {
 	}
 	if v.cookie == "" {
 		l.lockOut(author, func(*grant) bool { return false })
-		return l.issued(a, nil, author)
+		return l.issued(a, nil, author, false)
 	}
 	l.used(old)
-	l.keep(old, author, keep)
 	old.recovered = cmp.Or(old.recovered, new(grant))
 	l.lockOut(author, func(g *grant) bool { return g.browser == old.recovered && g.replaces == old })
-	l.grants[l.fresh(a)] = &grant{author: author, browser: old.recovered, replaces: old}
+	l.grants[l.fresh(a)] = &grant{author: author, browser: old.recovered, replaces: old, keeps: l.keep(old, author, keep)}
 	return a
-}
-
-func (l *ledger) write(author string) {
-	text := rand.Text()
-	l.s.exec(`INSERT INTO lines (text, author) VALUES ($1, $2)`, text, author)
-	l.lines[author] = append(l.lines[author], text)
 }
 
 // audit tries every token that there ever was, and looks for every line.
 func (l *ledger) audit() {
+	l.poll(l.replicas[0])
+	l.poll(l.replicas[1])
 	for token, g := range l.grants {
-		require.Equal(l.t, g.dead, l.s.hasClosed(token), "the sockets of %s", token.Secret())
+		require.Equal(l.t, g.dead, l.replicas[0].hasClosed(token) || l.replicas[1].hasClosed(token), "the sockets of %s", token.Secret())
 		if g.dead || g.replaces == nil { // a first use would change the others
 			_, _ = l.join(token)
 		}

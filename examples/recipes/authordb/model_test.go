@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// This file takes three browsers and a thief through random steps, over a network that
-// delays, loses and repeats. The ledger (ledger_test.go) judges what the server answers.
+// This file takes three browsers and a thief through random steps on two replicas, over a
+// network that delays, loses and repeats. The ledger (ledger_test.go) judges what the server answers.
 
 var walks = flag.Int("walks", 100, "how many seeded walks the model takes")
 
@@ -38,9 +38,9 @@ type walk struct {
 }
 
 func walkTheModel(t *testing.T, s *site) {
-	outcomes := map[string]int{}
+	outcomes, replicas := map[string]int{}, [2]*site{s, s.replica()}
 	for seed := range *walks {
-		w := &walk{ledger: newLedger(t, s, outcomes), rng: rand.New(rand.NewPCG(uint64(seed), 0)), consentFirst: seed%2 == 0}
+		w := &walk{ledger: newLedger(t, replicas, outcomes), rng: rand.New(rand.NewPCG(uint64(seed), 0)), consentFirst: seed%2 == 0}
 		accounts := []string{fmt.Sprint("ann", seed), fmt.Sprint("bob", seed)}
 		for _, name := range []string{"laptop", "phone", "kiosk"} {
 			w.actors = append(w.actors, &actor{visitor: visitor{site: s}, name: name, accounts: accounts})
@@ -49,7 +49,10 @@ func walkTheModel(t *testing.T, s *site) {
 		w.actors = append(w.actors, &actor{visitor: visitor{site: s}, name: "thief", accounts: []string{fmt.Sprint("thief", seed)}})
 		w.run(seed)
 	}
-	for _, rare := range []string{"consent repeated", "login repeated", "redeem repeated", "redeem issued", "redeem unchanged", "logout revoked", "kept", "content moved"} {
+	for _, rare := range []string{
+		"consent repeated", "login repeated", "redeem repeated", "redeem issued", "redeem unchanged", "logout revoked", "kept", "content moved",
+		"content moved again", "reader", "reader wrote", "revoked write", "closed by the poll",
+	} {
 		require.Positive(t, outcomes[rare], "no walk came to: %s", rare)
 	}
 }
@@ -65,7 +68,16 @@ func (w *walk) run(seed int) {
 		if w.rng.IntN(3) == 0 { // runs of steps in one browser reach the races
 			a = pick(w.rng, w.actors)
 		}
+		w.s = pick(w.rng, w.replicas[:])
 		w.step(a)
+		w.unlink()
+		w.checkSockets()
+		if len(w.sockets) > 0 && w.rng.IntN(4) == 0 { // a page that has not noticed what happened since
+			w.write(pick(w.rng, w.sockets[max(0, len(w.sockets)-4):]))
+		}
+		if w.rng.IntN(16) == 0 {
+			w.poll(w.s)
+		}
 	}
 	for len(w.late) > 0 {
 		w.arrive()
@@ -77,6 +89,9 @@ func (w *walk) run(seed int) {
 		}
 	}
 	w.audit()
+	for _, hangUp := range w.hangUps {
+		hangUp()
+	}
 }
 
 func pick[T any](rng *rand.Rand, from []T) T { return from[rng.IntN(len(from))] }
@@ -123,7 +138,7 @@ func (w *walk) step(a *actor) {
 	}
 }
 
-// connect does what connection.js does, writes a line, and returns its author.
+// connect does what connection.js does, may write a line, and returns its author.
 func (w *walk) connect(a *actor) string {
 	w.tell("%s connects", a.name)
 	for try := 0; ; try++ {
@@ -131,12 +146,16 @@ func (w *walk) connect(a *actor) string {
 			_ = a.receive(w.page(a.visitor, w.consentFirst))
 		}
 		token := a.resolve()
-		isNew := w.grants[token] == nil
-		author, err := w.join(token)
+		isNew := w.grants[token] == nil && w.readers[token] == ""
+		opened, err := w.watch(token)
 		if err != nil {
 			require.Zero(w.t, try, "a browser is locked out")
 			a.pass = ""
 			continue
+		}
+		author := opened.author
+		if w.rng.IntN(3) > 0 {
+			w.write(opened)
 		}
 		// An answer on its way can replace a newcomer's cookie, as doc/security.md says.
 		if isNew && a.inFlight == 0 && a.name != "thief" {
@@ -147,8 +166,9 @@ func (w *walk) connect(a *actor) string {
 		if a.inFlight == 0 && a.name != "thief" && a.keeps == "" && w.authors[author] == "" && a.cookie != "" && w.isSoleHolder(a) {
 			a.keeps = author
 		}
-		a.authors = append(a.authors, author)
-		w.write(author)
+		if w.grants[token] != nil { // a reader has nothing to recover
+			a.authors = append(a.authors, author)
+		}
 		return author
 	}
 }
@@ -156,7 +176,7 @@ func (w *walk) connect(a *actor) string {
 // isSoleHolder reports whether no other browser has a token that a's has replaced, or a twin of it.
 func (w *walk) isSoleHolder(a *actor) bool {
 	mine := w.grants[w.tokenOf(a.visitor)]
-	return !slices.ContainsFunc(w.actors, func(other *actor) bool {
+	return mine != nil && !slices.ContainsFunc(w.actors, func(other *actor) bool {
 		g := w.grants[w.tokenOf(other.visitor)]
 		return other != a && (other.inFlight > 0 || g != nil && !g.dead && g.browser == mine.browser)
 	})
@@ -170,6 +190,7 @@ func (w *walk) send(a *actor, what string, handle func(visitor) answer) {
 		w.soonOrLate(4, func() {
 			w.tell("served: %s %s, with %q %q", a.name, what, sent.cookie, sent.pass)
 			w.excuse(a, sent, what)
+			w.unlink()
 			got := handle(sent)
 			if w.rng.IntN(8) == 0 {
 				a.inFlight--
@@ -186,10 +207,16 @@ func (w *walk) send(a *actor, what string, handle func(visitor) answer) {
 
 // excuse frees the server of its duty to others, where a request has the right to cost them their author.
 func (w *walk) excuse(by *actor, sent visitor, what string) {
-	g := w.grants[w.tokenOf(sent)]
+	token := w.tokenOf(sent)
+	author := w.readers[token]
+	if g := w.grants[token]; g != nil && g.dead {
+		author = ""
+	} else if g != nil {
+		author = g.author
+	}
 	for _, a := range w.actors {
 		recovers := what == "recovers "+a.keeps
-		actsAsThem := g != nil && !g.dead && g.author == a.keeps && a != by && what != "loads a page" && (by.name == "thief" || what == "erases")
+		actsAsThem := author == a.keeps && a != by && what != "loads a page" && (by.name == "thief" || what == "erases")
 		if recovers || actsAsThem {
 			a.keeps = ""
 		}

@@ -1,10 +1,10 @@
 package authordb_test
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"strings"
 	"testing"
 
@@ -300,6 +300,7 @@ func (s *site) everything() string {
 	return strings.Join(s.column(`SELECT id || ' ' || COALESCE(account, '') FROM authors
 		UNION SELECT hash || ' ' || COALESCE(author, '') || ' ' || browser || ' ' || COALESCE(replaces, '') FROM credentials
 		UNION SELECT hash || ' ' || author || ' ' || COALESCE(browser, '') FROM codes
+		UNION SELECT hash FROM pending_moves
 		UNION SELECT text || ' ' || author FROM lines ORDER BY 1`), "\n")
 }
 
@@ -339,11 +340,40 @@ func badRequests(t *testing.T, s *site) {
 	require.ErrorIs(t, err, authortoken.ErrNoToken)
 	_, err = s.Join(t.Context(), authortoken.Token{})
 	require.ErrorIs(t, err, authortoken.ErrNoToken)
+	_, _, err = s.Watch(t.Context(), authortoken.Token{})
+	require.ErrorIs(t, err, authortoken.ErrNoToken)
+	require.ErrorIs(t, s.addLine(authortoken.Token{}, "nobody's"), authortoken.ErrNoToken)
+	require.ErrorContains(t, s.Write(t.Context(), v.resolve(), nil), "needs a function")
 	_, err = s.ByAccount(t.Context(), "")
 	require.ErrorIs(t, err, authordb.ErrNoAuthor)
 	require.ErrorIs(t, s.Erase(t.Context(), "nobody"), authordb.ErrNoAuthor)
 	_, err = authordb.New(t.Context(), s.db, s.tokens, nil)
 	require.ErrorContains(t, err, "a Host")
+}
+
+func badNames(t *testing.T, s *site) {
+	v, _ := s.member()
+	var long string // which PostgreSQL cannot compress
+	for len(long) <= 2000 {
+		long += rand.Text()
+	}
+	before := s.everything()
+	for _, name := range []string{"", "a\x00b", "\xff", "caf\xe9", long} {
+		require.ErrorIs(t, v.try(s.logIn(name, true)), authordb.ErrBadAccount)
+		_, err := s.ByAccount(t.Context(), name)
+		require.ErrorIs(t, err, authordb.ErrBadAccount)
+		require.ErrorIs(t, s.Erase(t.Context(), name), authordb.ErrNoAuthor)
+		require.ErrorIs(t, v.try(s.recovery(name)), authordb.ErrNoAuthor)
+		require.ErrorIs(t, v.try(s.redeem(name, true)), authordb.ErrBadCode)
+	}
+	assert.Equal(t, before, s.everything())
+
+	for _, name := range []string{"café 🙂", `'"\`, long[:2000]} {
+		v.do(s.logIn(name, false))
+		me, err := v.join()
+		require.NoError(t, err)
+		assert.Equal(t, name, me.Account)
+	}
 }
 
 func hostFails(t *testing.T, s *site) {
@@ -358,6 +388,7 @@ func hostFails(t *testing.T, s *site) {
 		assert.Empty(t, a.Header())
 		assert.Equal(t, before, s.everything())
 		assert.False(t, s.hasClosed(v.resolve()))
+		assert.Zero(t, s.redraws.Load())
 	}
 }
 
@@ -372,21 +403,4 @@ func noSecretIsStored(t *testing.T, s *site) {
 	for _, secret := range secrets {
 		assert.NotContains(t, s.everything(), secret)
 	}
-}
-
-// Hosts hold databases with these tables, so every later version must open them.
-func recordedTables(t *testing.T, s *site) {
-	dump, err := os.ReadFile("testdata/version1.sql")
-	require.NoError(t, err)
-	s.exec(`DROP TABLE lines; DROP TABLE codes; DROP TABLE credentials; DROP TABLE authors; ` + string(dump))
-	s = newSite(t, s.source)
-
-	old, issued := &visitor{site: s, cookie: "t.abcdefghij1234567890"}, &visitor{site: s, cookie: "t.ABCDEFGHIJ0987654321"}
-	assert.Equal(t, "ANONYMOUS", old.author())
-	ann, err := issued.join()
-	require.NoError(t, err)
-	assert.Equal(t, authordb.Author{ID: "MEMBER", Account: "ann"}, ann)
-	old.isShutOut()
-	issued.do(s.redeem("CODE", false))
-	assert.Equal(t, "ANONYMOUS", issued.author())
 }

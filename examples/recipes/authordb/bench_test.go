@@ -1,0 +1,139 @@
+package authordb_test
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"fmt"
+	mathrand "math/rand/v2"
+	"runtime"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/database"
+	"github.com/authortoken/authortoken/examples/recipes/authordb"
+)
+
+// A known visitor has rows.
+type known struct {
+	token  authortoken.Token
+	author string
+}
+
+// BenchmarkStore runs each benchmark on each database, at two sizes.
+func BenchmarkStore(b *testing.B) {
+	for kind, start := range database.All {
+		b.Run(kind, func(b *testing.B) {
+			newDatabase := start(b)
+			for _, rows := range []int{100_000, 1_000_000} {
+				sockets := 10_000
+				if testing.Short() {
+					rows, sockets = rows/100, sockets/100
+				}
+				b.Run(fmt.Sprint(rows), func(b *testing.B) {
+					s := newSite(b, newDatabase(b))
+					visitors := s.fill(rows, sockets)
+					b.Run("JoinKnown", func(b *testing.B) {
+						for rng := mathrand.New(mathrand.NewPCG(1, 2)); b.Loop(); {
+							s.mustJoin(b, pick(rng, visitors).token)
+						}
+					})
+					b.Run("JoinNew", func(b *testing.B) {
+						for b.Loop() {
+							s.mustJoin(b, authortoken.NewToken())
+						}
+					})
+					b.Run("Write", func(b *testing.B) { benchmarkWrite(b, s, visitors) })
+					b.Run("Poll", func(b *testing.B) { benchmarkPoll(b, s, visitors) })
+				})
+			}
+		})
+	}
+}
+
+func (s *site) mustJoin(t testing.TB, token authortoken.Token) string {
+	me, err := s.Join(context.Background(), token)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return me.ID
+}
+
+// fill adds authors, and returns some more, whose hashes are spread evenly over the table.
+func (s *site) fill(rows, more int) (visitors []known) {
+	hash := `lower(hex(randomblob(32)))`
+	if s.source.IsPostgres() {
+		hash = `encode(sha256(id::bytea), 'hex')`
+	}
+	s.exec(fmt.Sprintf(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)
+		INSERT INTO authors (id) SELECT 'author-number-' || (100000000000 + i) FROM n`, rows))
+	s.exec(`INSERT INTO credentials (hash, author, browser) SELECT hash, id, hash FROM (SELECT ` + hash + ` AS hash, id FROM authors) AS t ORDER BY 1; ANALYZE`)
+	for range more {
+		token := authortoken.NewToken()
+		visitors = append(visitors, known{token, s.mustJoin(s.t, token)})
+	}
+	return visitors
+}
+
+// benchmarkWrite takes turns with the same insert in a bare transaction, so that both
+// meet the same noise.
+func benchmarkWrite(b *testing.B, s *site, visitors []known) {
+	ctx := b.Context()
+	insert := func(tx *sql.Tx, me authordb.Author) error {
+		_, err := tx.ExecContext(ctx, insertLine, rand.Text(), me.ID)
+		return err
+	}
+	bare := func(v known) error {
+		tx, err := s.db.BeginTx(ctx, nil)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = tx.Rollback() }()
+		if err := insert(tx, authordb.Author{ID: v.author}); err != nil {
+			return err
+		}
+		return tx.Commit()
+	}
+	checked := func(v known) error { return s.Write(ctx, v.token, insert) }
+
+	var spent [2]time.Duration
+	writes := [2]func(known) error{bare, checked}
+	for rng := mathrand.New(mathrand.NewPCG(1, 2)); b.Loop(); {
+		first := rng.IntN(2)
+		for _, i := range []int{first, 1 - first} {
+			start := time.Now()
+			err := writes[i](pick(rng, visitors))
+			spent[i] += time.Since(start)
+			require.NoError(b, err)
+		}
+	}
+	b.ReportMetric(float64(spent[1].Nanoseconds())/float64(b.N), "ns/op")
+	b.ReportMetric(float64(spent[0].Nanoseconds())/float64(b.N), "bare-ns/op")
+	b.ReportMetric(float64(spent[1])/float64(spent[0]), "ratio")
+}
+
+func benchmarkPoll(b *testing.B, s *site, visitors []known) {
+	heap := func() float64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return float64(stats.HeapAlloc)
+	}
+	var seen []string
+	s = s.recorded(&seen)
+	before := heap()
+	for _, v := range visitors {
+		_, _, err := s.Watch(b.Context(), v.token)
+		require.NoError(b, err)
+		seen = seen[:0]
+	}
+	held := heap() - before
+	for b.Loop() {
+		require.NoError(b, s.Poll())
+	}
+	b.ReportMetric(float64(len(seen))/float64(b.N), "queries/op")
+	b.ReportMetric(held/float64(len(visitors)), "B/socket")
+}

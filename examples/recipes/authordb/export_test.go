@@ -1,0 +1,22 @@
+package authordb
+
+import "time"
+
+var DataSource = dataSource
+
+// PollEvery must come before the first Watch.
+func (s *Store) PollEvery(interval time.Duration) { s.sockets.interval = interval }
+
+func (s *Store) Poll() error { return s.sockets.poll() }
+
+// Watching reports whether the Store has a socket or a goroutine left.
+func (s *Store) Watching() bool {
+	s.sockets.mu.Lock()
+	defer s.sockets.mu.Unlock()
+	return len(s.sockets.byHash) > 0 || s.sockets.polling
+}
+
+// DialectQueries returns the queries on the Store's tables that depend on the database.
+func (s *Store) DialectQueries() []string {
+	return []string{s.dialect.selectWriter, s.dialect.holdAuthor, s.dialect.selectOwners}
+}

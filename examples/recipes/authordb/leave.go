@@ -1,0 +1,124 @@
+package authordb
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"time"
+)
+
+// This file takes access away. A visitor who asks for that may close the tab at once,
+// so these calls outlive their request, for up to 30 seconds.
+
+func outlive(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), patience)
+}
+
+// LogOut revokes all of this browser's credentials at once, and clears its cookie. A
+// guest's page posts its pass. An anonymous author with no other device is gone for good.
+// LogOut goes on if the request is cancelled.
+func (s *Store) LogOut(w http.ResponseWriter, r *http.Request) error {
+	if err := s.checkSet(w, r); err != nil {
+		return err
+	}
+	if _, err := s.tokens.FromRequest(r); err == nil || postedPass(r) != "" {
+		if err := s.revokeCaller(r); err != nil {
+			return err
+		}
+	}
+	s.tokens.Clear(w, r)
+	return nil
+}
+
+func (s *Store) revokeCaller(r *http.Request) error {
+	token, err := s.callersToken(r)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := outlive(r.Context())
+	defer cancel()
+	return s.transact(ctx, func(tx *change) error {
+		old, err := tx.use(token)
+		if err != nil {
+			return err
+		}
+		// A late answer of Renew can bring back a revoked token, and the account must still
+		// close. But a thief may have that token too, so it costs no one an anonymous author.
+		if old.revoked() {
+			return tx.revokeLogins(old.browser)
+		}
+		return tx.revokeBrowser(old.browser)
+	})
+}
+
+// Recover revokes an author's credentials and codes at once, and gives this browser a new
+// token for them. A token cannot tell thief from victim, so demand other proof. If the
+// cookie does not arrive, the thief is out all the same, so let that proof be used again.
+// Recover goes on if the request is cancelled. For keep, see [Store.LogIn].
+func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, keep bool) error {
+	token, _ := s.tokens.FromRequest(r) // a victim may have none
+	ctx, cancel := outlive(r.Context())
+	defer cancel()
+	return s.step(w, r.WithContext(ctx), token, func(tx *change, old credential) error {
+		if old.hash != "" {
+			old.browser = hashOf("recovery " + old.hash) // the thief may count as the old browser
+		}
+		if err := tx.lockOut(author, old); err != nil {
+			return err
+		}
+		return tx.moveOn(old, author, keep)
+	})
+}
+
+// Erase deletes an author with their content and their account's link, and revokes
+// their credentials and codes at once. In their own browser, call [Store.LogOut] next.
+// It goes on if ctx is cancelled. doc/privacy.md says what the database may keep.
+func (s *Store) Erase(ctx context.Context, author string) error {
+	ctx, cancel := outlive(ctx)
+	defer cancel()
+	err := s.transact(ctx, func(tx *change) error {
+		if err := tx.lockOut(author, credential{}); err != nil {
+			return err
+		}
+		return tx.deleteAuthor(author)
+	})
+	if err == nil && s.dialect == sqlite {
+		if err := s.emptyWAL(ctx); err != nil {
+			slog.WarnContext(ctx, "authordb: an author is erased, but SQLite's WAL file still has old pages", "error", err)
+		}
+	}
+	return err
+}
+
+// lockOut ends every way of being the author, but for a login. For old, see revokeAuthor.
+func (tx *change) lockOut(author string, old credential) error {
+	if err := tx.checkAuthor(author); err != nil {
+		return err
+	}
+	if err := tx.finishMovesTo(author); err != nil {
+		return err
+	}
+	if err := tx.dropCodesOf(author); err != nil {
+		return err
+	}
+	return tx.revokeAuthor(author, old)
+}
+
+// emptyWAL writes SQLite's newest pages over the old ones, and drops the copies that its
+// write-ahead log has. That waits for readers, such as a backup, and writers wait with it.
+func (s *Store) emptyWAL(ctx context.Context) error {
+	done, err := s.awaitTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer done()
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	var blocked, pages, written int
+	err = s.db.QueryRowContext(ctx, `PRAGMA wal_checkpoint(TRUNCATE)`).Scan(&blocked, &pages, &written)
+	if err == nil && blocked != 0 {
+		return errors.New("another connection is using it")
+	}
+	return err
+}

@@ -1,0 +1,109 @@
+package authordb_test
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func closedTab(t *testing.T, s *site) {
+	for _, leave := range []func(author string) route{
+		func(string) route { return s.LogOut },
+		s.recovery,
+		func(author string) route {
+			return func(_ http.ResponseWriter, r *http.Request) error { return s.Erase(r.Context(), author) }
+		},
+	} {
+		v, _ := s.member()
+		v.do(s.logIn("ann", false))
+		to, unlock := leave(v.author()), s.lock()
+		tab, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+		answered := make(chan answer)
+		go func() { answered <- serve(to, v.request().WithContext(tab)) }()
+		<-tab.Done()
+		cancel()
+		unlock()
+		require.NoError(t, (<-answered).err)
+		v.isShutOut()
+	}
+}
+
+func hostForgetsATable(t *testing.T, s *site) {
+	v, id := s.member()
+	v.write("mine")
+	s.exec(`CREATE TABLE colours (author TEXT REFERENCES authors (id))`)
+	s.exec(`INSERT INTO colours VALUES ($1)`, id)
+	before := s.everything()
+	assert.Regexp(t, "(?i)foreign key", s.Erase(t.Context(), id))
+	assert.Equal(t, before, s.everything(), "the visitor can try again")
+}
+
+func erasingUnlinks(t *testing.T, s *site) {
+	for _, leavesEarly := range []bool{false, true, false} {
+		v, _ := s.guest()
+		v.do(s.Consent)
+		twin := *v
+		twin.do(s.logIn("ann", true))
+		v.do(s.logIn("ann", true))
+		v.author()
+		if leavesEarly {
+			v.do(s.LogOut)
+		}
+	}
+	ann, err := s.ByAccount(t.Context(), "ann")
+	require.NoError(t, err)
+	const links = `SELECT hash FROM credentials WHERE browser <> hash OR author IS NOT NULL OR replaces IS NOT NULL UNION SELECT hash FROM pending_moves`
+	require.NotEmpty(t, s.column(links))
+	require.NoError(t, s.Erase(t.Context(), ann.ID))
+	assert.Empty(t, s.column(links))
+	assert.Len(t, s.column(`SELECT hash FROM credentials`), 12)
+}
+
+func erasingEmptiesTheFile(t *testing.T, s *site) {
+	inFiles := func(text string) bool {
+		names, err := filepath.Glob(s.source.Name + "*")
+		require.NoError(t, err)
+		for _, name := range names {
+			if strings.HasSuffix(name, "-shm") {
+				continue // it has no content, and closing it would drop SQLite's locks
+			}
+			content, err := os.ReadFile(name)
+			require.NoError(t, err)
+			if bytes.Contains(content, []byte(text)) {
+				return true
+			}
+		}
+		return false
+	}
+	rng := rand.New(rand.NewPCG(1, 2))
+	var visitors [20]*visitor
+	for i := range visitors {
+		visitors[i], _ = s.member()
+	}
+	for line := range 300 {
+		i := rng.IntN(len(visitors))
+		visitors[i].write(fmt.Sprint(line, strings.Repeat(fmt.Sprintf("<secret %d>", i), 1+rng.IntN(1+rng.IntN(60)))))
+	}
+	for i, v := range visitors {
+		v.do(s.logIn(fmt.Sprintf("<account %d>", i), true))
+	}
+	for i, v := range visitors {
+		id := v.author()
+		traces := []string{fmt.Sprintf("<secret %d>", i), fmt.Sprintf("<account %d>", i), id}
+		require.True(t, inFiles(traces[0]) && inFiles(traces[1]))
+		require.NoError(t, s.Erase(t.Context(), id))
+		for _, trace := range traces {
+			assert.False(t, inFiles(trace), trace)
+		}
+	}
+}

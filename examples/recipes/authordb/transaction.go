@@ -1,0 +1,164 @@
+package authordb
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/authortoken/authortoken"
+)
+
+// Every transaction is serializable: it acts as if it were alone in the database.
+// SQLite runs one at a time. PostgreSQL runs many, and fails one that was in another's
+// way, which is then tried again. A quick writer would win that race for ever, so every
+// fourth try makes the others wait.
+const (
+	maxTries   = 40
+	aloneEvery = 4
+)
+
+// errConflict marks what another try may mend, where PostgreSQL's code does not say so.
+var errConflict = errors.New("authordb: another transaction was in the way")
+
+func isConflict(err error) bool {
+	state := sqlState(err)
+	return state == serializationFailure || state == deadlockDetected || errors.Is(err, errConflict)
+}
+
+// conflictIf marks err as a conflict if it has this code.
+func conflictIf(state string, err error) error {
+	if sqlState(err) == state {
+		return fmt.Errorf("%w: %w", errConflict, err)
+	}
+	return err
+}
+
+// A change is one try at a transaction.
+type change struct {
+	*sql.Tx
+	ctx   context.Context
+	store *Store
+	alone bool
+
+	issued         authortoken.Token
+	revoked        []credential
+	contentChanged bool
+	committing     bool
+}
+
+// transact commits what f does, or else nothing. It may run f several times.
+func (s *Store) transact(ctx context.Context, f func(*change) error) error {
+	for try := 1; ; try++ {
+		tx := &change{ctx: ctx, store: s, alone: try%aloneEvery == 0}
+		err := tx.run(f)
+		if tx.committing && !isConflict(err) {
+			tx.announce(err == nil)
+		}
+		if try == maxTries || !isConflict(err) {
+			return err
+		}
+		time.Sleep(rand.N(time.Duration(try) * time.Millisecond))
+	}
+}
+
+func (tx *change) run(f func(*change) error) error {
+	done, err := tx.store.awaitTurn(tx.ctx)
+	if err != nil {
+		return err
+	}
+	defer done()
+	if tx.Tx, err = tx.store.db.BeginTx(tx.ctx, &sql.TxOptions{Isolation: sql.LevelSerializable}); err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	if tx.alone && tx.store.dialect == postgres {
+		if err := tx.stopWriters(); err != nil {
+			return err
+		}
+	}
+	if err := f(tx); err != nil {
+		return err
+	}
+	if err := tx.tidyRevoked(); err != nil {
+		return err
+	}
+	tx.committing = true
+	return tx.Commit()
+}
+
+// awaitTurn queues this process's writers to SQLite. Its own lock has no queue: waiters
+// poll it, and in a crowd some never get it.
+func (s *Store) awaitTurn(ctx context.Context) (done func(), err error) {
+	if s.turn == nil {
+		return func() {}, nil
+	}
+	select {
+	case s.turn <- struct{}{}:
+		return func() { <-s.turn }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// stopWriters waits for those who add or refer to an author, and holds back new ones, but
+// no readers. It must come first, as the first query fixes what a transaction sees.
+// Writers also queue behind the wait, so that is short.
+func (tx *change) stopWriters() error {
+	return conflictIf(lockNotAvailable,
+		tx.exec(`SET LOCAL lock_timeout = '2s'; LOCK authors IN EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT`))
+}
+
+// announce tells of a commit. A failed one may be only a lost reply, so the Host hears of
+// that too. The watched sockets are told only what is sure, and the poll finds the rest.
+func (tx *change) announce(sure bool) {
+	if len(tx.revoked) > 0 {
+		var hashes []string
+		for _, c := range tx.revoked {
+			hashes = append(hashes, c.hash)
+			if sure {
+				tx.store.sockets.update(owner{hash: c.hash})
+			}
+		}
+		tx.store.host.CloseSockets(hashes)
+	}
+	if host, ok := tx.store.host.(Redrawer); ok && tx.contentChanged {
+		host.Redraw()
+	}
+}
+
+func (tx *change) row(query string, args ...any) *sql.Row {
+	return tx.QueryRowContext(tx.ctx, query, args...)
+}
+
+// exec runs a statement of the Store's own. Those add a key only if it is random or was
+// just found missing, so a duplicate shows a race. A duplicate of the Host's does not.
+func (tx *change) exec(query string, args ...any) error {
+	_, err := tx.ExecContext(tx.ctx, query, args...)
+	return conflictIf(uniqueViolation, err)
+}
+
+// collect reads all that a query returned, and closes its rows.
+func collect[T any](rows *sql.Rows, err error, scan func(*T) error) ([]T, error) {
+	if err != nil {
+		return nil, err
+	}
+	var all []T
+	for rows.Next() {
+		var one T
+		if err := scan(&one); err != nil {
+			return nil, errors.Join(err, rows.Close())
+		}
+		all = append(all, one)
+	}
+	return all, rows.Err()
+}
+
+func ifNoRows(err, instead error) error {
+	if errors.Is(err, sql.ErrNoRows) {
+		return instead
+	}
+	return err
+}
