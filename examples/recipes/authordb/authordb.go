@@ -80,8 +80,9 @@ type Store struct {
 	sockets *watchlist
 
 	// Only for SQLite:
-	turn   chan struct{} // is held during a transaction
-	writer *sql.Stmt     // is dialect.selectWriter
+	turn     chan struct{} // is held during a transaction
+	writer   *sql.Stmt     // is dialect.selectWriter
+	scrubber scrubber
 }
 
 // New returns a Store on a database from [Open]. It creates what the database lacks of
@@ -104,6 +105,7 @@ func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host
 	}
 	if dialect == sqlite {
 		s.turn = make(chan struct{}, 1)
+		s.scrubber.scrub = s.rewriteFile
 		// Parsing it each time would show in the benchmark of Write. PostgreSQL's driver keeps
 		// statements by itself, unless it is told that a pooler is in the way.
 		if s.writer, err = db.PrepareContext(ctx, dialect.selectWriter); err != nil {

@@ -48,6 +48,7 @@ func BenchmarkStore(b *testing.B) {
 					})
 					b.Run("Write", func(b *testing.B) { benchmarkWrite(b, s, visitors) })
 					b.Run("Poll", func(b *testing.B) { benchmarkPoll(b, s, visitors) })
+					b.Run("Erase", func(b *testing.B) { benchmarkErase(b, s) })
 				})
 			}
 		})
@@ -136,4 +137,15 @@ func benchmarkPoll(b *testing.B, s *site, visitors []known) {
 	}
 	b.ReportMetric(float64(len(seen))/float64(b.N), "queries/op")
 	b.ReportMetric(held/float64(len(visitors)), "B/socket")
+}
+
+// benchmarkErase gives each erasure a new Store, which has no rest to take first.
+func benchmarkErase(b *testing.B, s *site) {
+	for b.Loop() {
+		b.StopTimer()
+		s := siteOn(b, s.db)
+		author := s.mustJoin(b, authortoken.NewToken())
+		b.StartTimer()
+		require.NoError(b, s.Erase(b.Context(), author))
+	}
 }

@@ -60,6 +60,7 @@ var tests = map[string]func(*testing.T, *site){
 	"host forgets a table":               hostForgetsATable,
 	"erasing unlinks rows":               erasingUnlinks,
 	"erasing empties the file":           erasingEmptiesTheFile,
+	"erasing beside a backup":            erasingBesideABackup,
 	"replicas start together":            startTogether,
 	"start beside a writer":              startBesideAWriter,
 	"role that may not create":           roleMayNotCreate,
@@ -71,7 +72,10 @@ var tests = map[string]func(*testing.T, *site){
 }
 
 // only names the tests that apply to one kind of database.
-var only = map[string]string{"erasing empties the file": "sqlite", "role that may not create": "postgres", "pgbouncer": "postgres"}
+var only = map[string]string{
+	"erasing empties the file": "sqlite", "erasing beside a backup": "sqlite",
+	"role that may not create": "postgres", "pgbouncer": "postgres",
+}
 
 func TestStore(t *testing.T) {
 	for kind, start := range database.All {

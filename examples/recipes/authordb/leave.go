@@ -2,10 +2,7 @@ package authordb
 
 import (
 	"context"
-	"errors"
-	"log/slog"
 	"net/http"
-	"time"
 )
 
 // This file takes access away. A visitor who asks for that may close the tab at once,
@@ -73,7 +70,11 @@ func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, k
 
 // Erase deletes an author with their content and their account's link, and revokes
 // their credentials and codes at once. In their own browser, call [Store.LogOut] next.
-// It goes on if ctx is cancelled. doc/privacy.md says what the database may keep.
+// It goes on if ctx is cancelled. An author who has only read has no row, and is
+// [ErrNoAuthor], so take the ID from [Store.Caller].
+//
+// On SQLite it then runs VACUUM, for which writers wait. That may renumber rows that have
+// no INTEGER PRIMARY KEY. doc/privacy.md says what the database may keep.
 func (s *Store) Erase(ctx context.Context, author string) error {
 	ctx, cancel := outlive(ctx)
 	defer cancel()
@@ -84,8 +85,9 @@ func (s *Store) Erase(ctx context.Context, author string) error {
 		return tx.deleteAuthor(author)
 	})
 	if err == nil && s.dialect == sqlite {
-		if err := s.emptyWAL(ctx); err != nil {
-			slog.WarnContext(ctx, "authordb: an author is erased, but SQLite's WAL file still has old pages", "error", err)
+		select {
+		case <-s.scrubber.ask():
+		case <-ctx.Done(): // the scrub goes on alone
 		}
 	}
 	return err
@@ -103,22 +105,4 @@ func (tx *change) lockOut(author string, old credential) error {
 		return err
 	}
 	return tx.revokeAuthor(author, old)
-}
-
-// emptyWAL writes SQLite's newest pages over the old ones, and drops the copies that its
-// write-ahead log has. That waits for readers, such as a backup, and writers wait with it.
-func (s *Store) emptyWAL(ctx context.Context) error {
-	done, err := s.awaitTurn(ctx)
-	if err != nil {
-		return err
-	}
-	defer done()
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	var blocked, pages, written int
-	err = s.db.QueryRowContext(ctx, `PRAGMA wal_checkpoint(TRUNCATE)`).Scan(&blocked, &pages, &written)
-	if err == nil && blocked != 0 {
-		return errors.New("another connection is using it")
-	}
-	return err
 }

@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -69,22 +68,20 @@ func erasingUnlinks(t *testing.T, s *site) {
 	assert.Len(t, s.column(`SELECT hash FROM credentials`), 12)
 }
 
-func erasingEmptiesTheFile(t *testing.T, s *site) {
-	inFiles := func(text string) bool {
-		names, err := filepath.Glob(s.source.Name + "*")
-		require.NoError(t, err)
-		for _, name := range names {
-			if strings.HasSuffix(name, "-shm") {
-				continue // it has no content, and closing it would drop SQLite's locks
-			}
-			content, err := os.ReadFile(name)
-			require.NoError(t, err)
-			if bytes.Contains(content, []byte(text)) {
-				return true
-			}
+// inFiles reports whether an SQLite site's file or its write-ahead log has a text.
+func (s *site) inFiles(text string) bool {
+	for _, name := range []string{s.source.Name, s.source.Name + "-wal"} {
+		content, err := os.ReadFile(name)
+		require.NoError(s.t, err)
+		if bytes.Contains(content, []byte(text)) {
+			return true
 		}
-		return false
 	}
+	return false
+}
+
+// The lines are many and uneven, so that SQLite moves some between pages.
+func erasingEmptiesTheFile(t *testing.T, s *site) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	var visitors [20]*visitor
 	for i := range visitors {
@@ -100,10 +97,28 @@ func erasingEmptiesTheFile(t *testing.T, s *site) {
 	for i, v := range visitors {
 		id := v.author()
 		traces := []string{fmt.Sprintf("<secret %d>", i), fmt.Sprintf("<account %d>", i), id}
-		require.True(t, inFiles(traces[0]) && inFiles(traces[1]))
+		require.True(t, s.inFiles(traces[0]) && s.inFiles(traces[1]))
 		require.NoError(t, s.Erase(t.Context(), id))
 		for _, trace := range traces {
-			assert.False(t, inFiles(trace), trace)
+			assert.False(t, s.inFiles(trace), trace)
 		}
 	}
+}
+
+func erasingBesideABackup(t *testing.T, s *site) {
+	s.db.SetMaxOpenConns(1)
+	v, id := s.member()
+	v.write("<secret>")
+	backup, err := s.source.Open(t).Query(`SELECT text FROM lines`)
+	require.NoError(t, err)
+	require.True(t, backup.Next())
+
+	require.NoError(t, s.Erase(t.Context(), id))
+	_, id = s.member() // so writers go on
+	assert.Equal(t, []string{"30000"}, s.column(`PRAGMA busy_timeout`), "the connection is as patient as before")
+	assert.True(t, s.inFiles("<secret>"))
+
+	require.NoError(t, backup.Close())
+	require.NoError(t, s.Erase(t.Context(), id))
+	assert.False(t, s.inFiles("<secret>"))
 }

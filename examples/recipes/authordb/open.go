@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"net/url"
 	"strings"
 )
 
@@ -46,6 +47,5 @@ func dataSource(source string) (driver, name string, err error) {
 		"_pragma=foreign_keys(on)",
 		"_pragma=secure_delete(on)", // what is deleted is overwritten
 	}
-	path := strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23", "//", "/").Replace(source)
-	return "sqlite", "file:" + path + "?" + strings.Join(options, "&"), nil
+	return "sqlite", "file:" + url.PathEscape(source) + "?" + strings.Join(options, "&"), nil
 }
