@@ -7,6 +7,9 @@ var DataSource = dataSource
 // PollEvery must come before the first Watch.
 func (s *Store) PollEvery(interval time.Duration) { s.sockets.interval = interval }
 
+// SkipScrubs is for a test that erases thousands of authors.
+func (s *Store) SkipScrubs() { s.scrubber.scrub = func() error { return nil } }
+
 func (s *Store) Poll() error { return s.sockets.poll() }
 
 // Watching reports whether the Store has a socket or a goroutine left.

@@ -73,8 +73,8 @@ func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, k
 // It goes on if ctx is cancelled. An author who has only read has no row, and is
 // [ErrNoAuthor], so take the ID from [Store.Caller].
 //
-// On SQLite it then runs VACUUM, for which writers wait. That may renumber rows that have
-// no INTEGER PRIMARY KEY. doc/privacy.md says what the database may keep.
+// On SQLite it then waits for a VACUUM, as writers do. Concurrent erasures share one, and it
+// may change a rowid that is no INTEGER PRIMARY KEY. doc/privacy.md says what may remain.
 func (s *Store) Erase(ctx context.Context, author string) error {
 	ctx, cancel := outlive(ctx)
 	defer cancel()

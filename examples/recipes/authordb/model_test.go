@@ -39,6 +39,9 @@ type walk struct {
 
 func walkTheModel(t *testing.T, s *site) {
 	outcomes, replicas := map[string]int{}, [2]*site{s, s.replica()}
+	for _, replica := range replicas {
+		replica.SkipScrubs()
+	}
 	for seed := range *walks {
 		w := &walk{ledger: newLedger(t, replicas, outcomes), rng: rand.New(rand.NewPCG(uint64(seed), 0)), consentFirst: seed%2 == 0}
 		accounts := []string{fmt.Sprint("ann", seed), fmt.Sprint("bob", seed)}
