@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"embed"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
@@ -69,7 +70,7 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 			return errStalePage
 		}
 		if err := store.Erase(r.Context(), me.ID); err != nil {
-			return err
+			return fmt.Errorf("erasing %s: %w", me.ID, err) // the visitor may be unable to ask again
 		}
 		return store.LogOut(w, r)
 	})

@@ -61,6 +61,7 @@ var tests = map[string]func(*testing.T, *site){
 	"erasing unlinks rows":               erasingUnlinks,
 	"erasing empties the file":           erasingEmptiesTheFile,
 	"erasing beside a backup":            erasingBesideABackup,
+	"erasing revokes first":              erasingRevokesFirst,
 	"replicas start together":            startTogether,
 	"start beside a writer":              startBesideAWriter,
 	"role that may not create":           roleMayNotCreate,
@@ -74,7 +75,7 @@ var tests = map[string]func(*testing.T, *site){
 // only names the tests that apply to one kind of database.
 var only = map[string]string{
 	"erasing empties the file": "sqlite", "erasing beside a backup": "sqlite",
-	"role that may not create": "postgres", "pgbouncer": "postgres",
+	"role that may not create": "postgres", "pgbouncer": "postgres", "erasing revokes first": "postgres",
 }
 
 func TestStore(t *testing.T) {

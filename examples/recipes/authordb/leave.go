@@ -71,19 +71,15 @@ func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, k
 // Erase deletes an author with their content and their account's link, and revokes
 // their credentials and codes at once. In their own browser, call [Store.LogOut] next.
 // It goes on if ctx is cancelled. An author who has only read has no row, and is
-// [ErrNoAuthor], so take the ID from [Store.Caller].
+// [ErrNoAuthor], so take the ID from [Store.Caller]. After another error the author may be
+// revoked already, so log the ID, and call Erase with it again.
 //
 // On SQLite it then waits for a VACUUM, as writers do. Concurrent erasures share one, and it
 // may change a rowid that is no INTEGER PRIMARY KEY. doc/privacy.md says what may remain.
 func (s *Store) Erase(ctx context.Context, author string) error {
 	ctx, cancel := outlive(ctx)
 	defer cancel()
-	err := s.transact(ctx, func(tx *change) error {
-		if err := tx.lockOut(author, credential{}); err != nil {
-			return err
-		}
-		return tx.deleteAuthor(author)
-	})
+	err := s.erase(ctx, author)
 	if err == nil && s.dialect == sqlite {
 		select {
 		case <-s.scrubber.ask():
@@ -91,6 +87,28 @@ func (s *Store) Erase(ctx context.Context, author string) error {
 		}
 	}
 	return err
+}
+
+// erase is one transaction if it can be, so that after an error the visitor can ask again.
+// If writers are in its way, it stops them by committing the revocation first.
+func (s *Store) erase(ctx context.Context, author string) error {
+	revoke := func(tx *change) error { return tx.lockOut(author, credential{}) }
+	whole := func(tx *change) error {
+		if err := revoke(tx); err != nil {
+			return err
+		}
+		return tx.deleteAuthor(author)
+	}
+	err := s.tryOnce(ctx, false, whole)
+	if !isConflict(err) {
+		return err
+	}
+	if sqlState(err) != foreignKeyViolation { // which may be only content that the Host forgot
+		if err := s.transact(ctx, revoke); err != nil {
+			return err
+		}
+	}
+	return s.transact(ctx, whole)
 }
 
 // lockOut ends every way of being the author, but for a login. For old, see revokeAuthor.

@@ -3,16 +3,20 @@ package authordb_test
 import (
 	"bytes"
 	"context"
+	"database/sql"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
 func closedTab(t *testing.T, s *site) {
@@ -121,4 +125,27 @@ func erasingBesideABackup(t *testing.T, s *site) {
 	require.NoError(t, backup.Close())
 	require.NoError(t, s.replica().Erase(t.Context(), id)) // which has no rest to take first
 	assert.False(t, s.inFiles("<secret>"))
+}
+
+// The writer never lets go until its socket is closed, so no erasure can be whole at once.
+func erasingRevokesFirst(t *testing.T, s *site) {
+	v, id := s.member()
+	token := v.resolve()
+	socket, _ := s.watch(token)
+	began, written := make(chan struct{}), make(chan error)
+	begin := sync.OnceFunc(func() { close(began) })
+	go func() {
+		written <- s.Write(t.Context(), token, func(tx *sql.Tx, me authordb.Author) error {
+			_, err := tx.Exec(insertLine, "last", me.ID)
+			begin()
+			<-socket.Done()
+			return err
+		})
+	}()
+	<-began
+	require.NoError(t, s.Erase(t.Context(), id))
+	if err := <-written; err != nil {
+		assert.ErrorIs(t, err, authordb.ErrRevoked)
+	}
+	assert.Empty(t, s.column(`SELECT text FROM lines UNION SELECT id FROM authors`))
 }

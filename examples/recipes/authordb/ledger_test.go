@@ -113,12 +113,12 @@ func (l *ledger) enrol(token authortoken.Token, author string) *grant {
 	return g
 }
 
-func (l *ledger) join(token authortoken.Token) (string, error) {
+func (l *ledger) join(token authortoken.Token) {
 	author, err := l.s.Join(l.t.Context(), token)
 	g := l.grants[token]
 	if g != nil && g.dead {
 		require.ErrorIs(l.t, err, authordb.ErrRevoked, "%s works again", token.Secret())
-		return "", err
+		return
 	}
 	require.NoError(l.t, err, "%s has stopped working", token.Secret())
 	if g == nil {
@@ -126,14 +126,13 @@ func (l *ledger) join(token authortoken.Token) (string, error) {
 	}
 	require.Equal(l.t, authordb.Author{ID: g.author, Account: l.authors[g.author]}, author, "%s has no right to this author", token.Secret())
 	l.used(g)
-	return author.ID, nil
 }
 
 // grantOf returns what a request comes with, or nil. It joins with an unknown token, to learn its author.
 func (l *ledger) grantOf(v visitor) *grant {
 	token := l.tokenOf(v)
 	if !token.IsZero() && l.grants[token] == nil {
-		_, _ = l.join(token)
+		l.join(token)
 	}
 	return l.grants[token]
 }
@@ -352,7 +351,7 @@ func (l *ledger) audit() {
 	for token, g := range l.grants {
 		require.Equal(l.t, g.dead, l.replicas[0].hasClosed(token) || l.replicas[1].hasClosed(token), "the sockets of %s", token.Secret())
 		if g.dead || g.replaces == nil { // a first use would change the others
-			_, _ = l.join(token)
+			l.join(token)
 		}
 	}
 	for author := range l.authors {

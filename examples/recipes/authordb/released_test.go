@@ -67,7 +67,7 @@ func besideReleased(t *testing.T, s *site) {
 	phone.do(old.LogOut)
 	before.isShutOut()
 	require.NoError(t, s.Poll())
-	awaitRevocation(t, socket)
+	awaitRevocation(socket, t)
 
 	reader := &visitor{site: s}
 	socket, _ = s.watch(reader.resolve())

@@ -52,16 +52,21 @@ type change struct {
 // transact commits what f does, or else nothing. It may run f several times.
 func (s *Store) transact(ctx context.Context, f func(*change) error) error {
 	for try := 1; ; try++ {
-		tx := &change{ctx: ctx, store: s, alone: try%aloneEvery == 0}
-		err := tx.run(f)
-		if tx.committing && !isConflict(err) {
-			tx.announce(err == nil)
-		}
+		err := s.tryOnce(ctx, try%aloneEvery == 0, f)
 		if try == maxTries || !isConflict(err) {
 			return err
 		}
 		time.Sleep(rand.N(time.Duration(try) * time.Millisecond))
 	}
+}
+
+func (s *Store) tryOnce(ctx context.Context, alone bool, f func(*change) error) error {
+	tx := &change{ctx: ctx, store: s, alone: alone}
+	err := tx.run(f)
+	if tx.committing && !isConflict(err) {
+		tx.announce(err == nil)
+	}
+	return err
 }
 
 func (tx *change) run(f func(*change) error) error {

@@ -34,7 +34,7 @@ var waysOfLeaving = map[string]way{
 	"login":    func(s *site, v *visitor, _ string) error { return andUse(v, s.logIn(rand.Text(), true)) },
 }
 
-func awaitRevocation(t *testing.T, socket context.Context) {
+func awaitRevocation(socket context.Context, t *testing.T) {
 	t.Helper()
 	select {
 	case <-socket.Done():
@@ -63,8 +63,8 @@ func revokedElsewhere(t *testing.T, s *site) {
 		require.NoError(t, leave(s, v, id), name)
 		require.ErrorIs(t, context.Cause(here), authordb.ErrRevoked, name)
 		require.ErrorIs(t, unaware.addLine(token, "too late"), authordb.ErrRevoked, name)
-		awaitRevocation(t, there[0])
-		awaitRevocation(t, there[1])
+		awaitRevocation(there[0], t)
+		awaitRevocation(there[1], t)
 		require.NoError(t, there[2].Err(), "another visitor stays")
 
 		hangUp() // so the next round also shows that the poll starts again
@@ -97,7 +97,7 @@ func socketsWhileDown(t *testing.T, s *site) {
 
 	mend()
 	leaves.do(s.LogOut)
-	awaitRevocation(t, doomed)
+	awaitRevocation(doomed, t)
 	assert.NoError(t, open.Err())
 }
 
