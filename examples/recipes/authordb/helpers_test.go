@@ -52,6 +52,8 @@ var tests = map[string]func(*testing.T, *site){
 	"keep moves twice":                   keepMovesTwice,
 	"second move fails":                  secondMoveFails,
 	"second move after a recovery":       secondMoveAfterRecovery,
+	"no move to oneself":                 noMoveToOneself,
+	"conflicts in a move":                conflictsInAMove,
 	"host's unique key":                  hostsUniqueKey,
 	"busy writers stop nothing":          busyWriters,
 	"crowd":                              crowd,
@@ -75,7 +77,7 @@ var tests = map[string]func(*testing.T, *site){
 // only names the tests that apply to one kind of database.
 var only = map[string]string{
 	"erasing empties the file": "sqlite", "erasing beside a backup": "sqlite",
-	"role that may not create": "postgres", "pgbouncer": "postgres", "erasing revokes first": "postgres",
+	"role that may not create": "postgres", "pgbouncer": "postgres", "erasing revokes first": "postgres", "conflicts in a move": "postgres",
 }
 
 func TestStore(t *testing.T) {

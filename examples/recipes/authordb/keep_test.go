@@ -100,3 +100,30 @@ func hostsUniqueKey(t *testing.T, s *site) {
 	v.do(s.logIn("ann", true))
 	assert.Equal(t, []string{ann + " both", ann + " new"}, s.column(`SELECT author || ' ' || pad FROM votes ORDER BY 1`))
 }
+
+// The manual's way with a unique key would delete all the votes in such a move.
+func noMoveToOneself(t *testing.T, s *site) {
+	v, id := s.member()
+	s.moving = func(*sql.Tx) error { return errors.New("an author's content was moved to the same author") }
+	v.do(s.recoveryKeeping(id, true))
+	assert.Equal(t, id, v.author())
+}
+
+func conflictsInAMove(t *testing.T, s *site) {
+	failTimes := func(times int, state string) {
+		s.moving = func(tx *sql.Tx) (err error) {
+			if times--; times >= 0 {
+				_, err = tx.Exec(`DO 'BEGIN RAISE SQLSTATE ''` + state + `''; END'`)
+			}
+			return err
+		}
+	}
+	for _, state := range []string{"40001", "40P01"} { // a serialization failure, and a deadlock
+		v, _ := midLogin(s, s.logIn(state, true), state)
+		failTimes(5, state)
+		assert.Equal(t, []string{state + " early", state + " late"}, s.linesOf(v.author()))
+	}
+	v, _ := s.member()
+	failTimes(100, "40001")
+	assert.ErrorContains(t, v.try(s.logIn("ann", true)), "40001", "the tries have an end")
+}

@@ -32,6 +32,20 @@ func TestSocketClosesWithinTenSecondsThoughAQueryHangs(t *testing.T) {
 	})
 }
 
+func TestPollSparesASocketThatIsStillJoining(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sockets := newWatchlist(func(context.Context, []string) ([]owner, error) { return []owner{{"live", "ann"}}, nil })
+		socket, end := context.WithCancelCause(t.Context())
+		w := &watch{hash: "live", end: end}
+		sockets.add(w)
+		time.Sleep(10 * time.Second)
+		assert.NoError(t, socket.Err())
+
+		sockets.remove(w)
+		time.Sleep(pollInterval)
+	})
+}
+
 func TestErasuresShareScrubsAndLeaveWritersTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const scrubTime, floodTime = 5 * time.Second, 10 * time.Minute
