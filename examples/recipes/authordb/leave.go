@@ -1,0 +1,126 @@
+package authordb
+
+import (
+	"context"
+	"net/http"
+)
+
+// This file takes access away. A visitor who asks for that may close the tab at once,
+// so these calls outlive their request, for up to 30 seconds.
+
+func outlive(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), patience)
+}
+
+// LogOut revokes all of this browser's credentials at once, and clears its cookie. A
+// guest's page posts its pass. An anonymous author with no other device is gone for good.
+// LogOut goes on if the request is cancelled.
+func (s *Store) LogOut(w http.ResponseWriter, r *http.Request) error {
+	if err := s.checkSet(w, r); err != nil {
+		return err
+	}
+	if _, err := s.tokens.FromRequest(r); err == nil || postedPass(r) != "" {
+		if err := s.revokeCaller(r); err != nil {
+			return err
+		}
+	}
+	s.tokens.Clear(w, r)
+	return nil
+}
+
+func (s *Store) revokeCaller(r *http.Request) error {
+	token, err := s.callersToken(r)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := outlive(r.Context())
+	defer cancel()
+	return s.transact(ctx, func(tx *change) error {
+		old, err := tx.use(token)
+		if err != nil {
+			return err
+		}
+		// A late answer of Renew can bring back a revoked token, and the account must still
+		// close. But a thief may have that token too, so it costs no one an anonymous author.
+		if old.revoked() {
+			return tx.revokeLogins(old.browser)
+		}
+		return tx.revokeBrowser(old.browser)
+	})
+}
+
+// Recover revokes an author's credentials and codes at once, and gives this browser a new
+// token for them. A token cannot tell thief from victim, so demand other proof. If the
+// cookie does not arrive, the thief is out all the same, so let that proof be used again.
+// Recover goes on if the request is cancelled. For keep, see [Store.LogIn].
+func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, keep bool) error {
+	token, _ := s.tokens.FromRequest(r) // a victim may have none
+	ctx, cancel := outlive(r.Context())
+	defer cancel()
+	return s.step(w, r.WithContext(ctx), token, func(tx *change, old credential) error {
+		if old.hash != "" {
+			old.browser = hashOf("recovery " + old.hash) // the thief may count as the old browser
+		}
+		if err := tx.lockOut(author, old); err != nil {
+			return err
+		}
+		return tx.moveOn(old, author, keep)
+	})
+}
+
+// Erase deletes an author with their content and their account's link, and revokes
+// their credentials and codes at once. In their own browser, call [Store.LogOut] next.
+// It goes on if ctx is cancelled. An author who has only read has no row, and is
+// [ErrNoAuthor], so take the ID from [Store.Caller]. After another error the author may be
+// revoked already, so log the ID, and call Erase with it again.
+//
+// On SQLite it then waits for a VACUUM, as writers do. Concurrent erasures share one, and it
+// may change a rowid that is no INTEGER PRIMARY KEY. doc/privacy.md says what may remain.
+func (s *Store) Erase(ctx context.Context, author string) error {
+	ctx, cancel := outlive(ctx)
+	defer cancel()
+	err := s.erase(ctx, author)
+	if err == nil && s.dialect == sqlite {
+		select {
+		case <-s.scrubber.ask():
+		case <-ctx.Done(): // the scrub goes on alone
+		}
+	}
+	return err
+}
+
+// erase is one transaction if it can be, so that after an error the visitor can ask again.
+// If writers are in its way, it stops them by committing the revocation first.
+func (s *Store) erase(ctx context.Context, author string) error {
+	revoke := func(tx *change) error { return tx.lockOut(author, credential{}) }
+	whole := func(tx *change) error {
+		if err := revoke(tx); err != nil {
+			return err
+		}
+		return tx.deleteAuthor(author)
+	}
+	err := s.tryOnce(ctx, false, whole)
+	if !isConflict(err) {
+		return err
+	}
+	if sqlState(err) != foreignKeyViolation { // which may be only content that the Host forgot
+		if err := s.transact(ctx, revoke); err != nil {
+			return err
+		}
+	}
+	return s.transact(ctx, whole)
+}
+
+// lockOut ends every way of being the author, but for a login. For old, see revokeAuthor.
+func (tx *change) lockOut(author string, old credential) error {
+	if err := tx.checkAuthor(author); err != nil {
+		return err
+	}
+	if err := tx.finishMovesTo(author); err != nil {
+		return err
+	}
+	if err := tx.dropCodesOf(author); err != nil {
+		return err
+	}
+	return tx.revokeAuthor(author, old)
+}
