@@ -20,7 +20,7 @@ import (
 
 // joined waits until the page has joined as a guest or not, as an author other than these.
 func joined(tab browser.Tab, guest bool, others ...string) string {
-	return tab.Await(fmt.Sprintf(`me.textContent.startsWith('You are') && me.dataset.guest === '%t' && !%q.includes(me.dataset.author) && me.dataset.author`,
+	return tab.Await(fmt.Sprintf(`me.textContent.startsWith('You are') && (document.body.dataset.kind === 'guest') === %t && !%q.includes(me.dataset.author) && me.dataset.author`,
 		guest, strings.Join(others, " ")))
 }
 
@@ -41,7 +41,7 @@ func TestAnAuthorsLife(t *testing.T) {
 	for kind, start := range database.All {
 		t.Run(kind, func(t *testing.T) {
 			newDatabase := start(t)
-			for _, engine := range []browser.Engine{browser.Chromium, browser.Firefox, browser.WebKit} {
+			for _, engine := range browser.Engines {
 				t.Run(string(engine), func(t *testing.T) {
 					t.Parallel()
 					handler, err := newServer(t.Context(), newDatabase(t).Open(t))
@@ -60,12 +60,15 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 	guest := joined(tab.Open(url), true)
 	submit(tab, "write", "one")
 	shows(tab, guest+" one")
-	submit(tab, "login", "ann")
+	assert.Equal(t, "Remember me, Add, Erase me", offered(tab))
+	submit(tab, "login", "ann") // which the page does not offer
 	assert.Contains(t, tab.Await("said.textContent"), "could not last without a cookie")
 	assert.Empty(t, tab.Cookies())
 
 	submit(tab, "consent", "")
 	assert.Equal(t, guest, joined(tab, false))
+	assert.Contains(t, tab.Await("said.textContent"), "now remembers you")
+	assert.Equal(t, "Add, Log in, Continue on another device, Enter a code, Forget me, Erase me", offered(tab))
 	shows(tab.Reload(), guest+" one")
 	second := tab.Another()
 	assert.Equal(t, guest, joined(second.Open(url), false))
@@ -77,14 +80,22 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 	joined(phone, false)
 	submit(phone, "redeem", tab.Await(`said.textContent.split(': ')[1]`))
 	assert.Equal(t, guest, joined(phone, false, stranger))
+	assert.Contains(t, phone.Await("said.textContent"), "the same author")
+	bystander := tab.Another()
+	joined(bystander.Open(newDevice()), true)
+	shows(bystander, guest+" one")
 
 	submit(tab, "login", "ann")
 	ann := joined(tab, false, guest)
 	assert.Equal(t, ann, joined(second, false, guest), "a second tab follows")
+	assert.Equal(t, "You are logged in.", tab.Await("said.textContent"))
+	assert.Contains(t, second.Eval("document.body.innerText"), "Logged in as ann")
+	assert.Equal(t, "Add, Log out, Erase me", offered(second))
+	shows(bystander, ann+" one")
 	submit(second, "write", "two")
 	shows(tab, ann+" one", ann+" two")
 
-	submit(tab, "logout", "")
+	leave(t, tab, "logout", second)
 	after := settled(tab, ann)
 	assert.NotContains(t, []string{guest, ann}, after)
 	assert.NotContains(t, []string{guest, ann}, settled(second, ann))
@@ -94,19 +105,84 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 	phone.Eval(fmt.Sprintf("me.dataset.author = %q", guest)) // as in a tab that has not followed yet
 	submit(phone, "erase", "")
 	assert.Contains(t, phone.Await("said.textContent"), "nothing was erased")
-	assert.Equal(t, ann, joined(phone, false, guest))
-	submit(phone, "erase", "")
+	assert.Equal(t, ann, joined(phone.Reload(), false, guest))
+	leave(t, phone, "erase", phone)
 	settled(phone, ann)
 	shows(phone)
+	shows(bystander)
 
 	leaver := joined(phone.Open(newDevice()), true)
 	submit(phone, "erase", "")
 	joined(phone, true, leaver) // the page has dropped the revoked pass
 }
 
+// offered lists the buttons that the visitor sees.
+func offered(tab browser.Tab) string {
+	return tab.Eval(`[...document.querySelectorAll('button')].filter((b) => b.checkVisibility()).map((b) => b.innerText).join(', ')`)
+}
+
+// leave sends a form while the writer's tab has a draft, which must go after a warning.
+func leave(t *testing.T, tab browser.Tab, form string, writer browser.Tab) {
+	t.Helper()
+	writer.Eval(`text.value = 'half', text.dispatchEvent(new Event('input'))`)
+	tab.Eval(form + `.showPopover()`)
+	tab.Await(form + `.querySelector('.drops').checkVisibility()`)
+	submit(tab, form, "")
+	assert.Contains(t, tab.Await("said.textContent"), "this browser is a new author")
+	writer.Await(`!text.value`)
+}
+
 // settled waits until the page has joined as anyone but the old author.
 func settled(tab browser.Tab, old string) string {
 	return tab.Await(fmt.Sprintf(`me.textContent.startsWith('You are') && me.dataset.author !== %q && me.dataset.author`, old))
+}
+
+func newSite(t *testing.T) (url string) {
+	t.Helper()
+	handler, err := newServer(t.Context(), database.All["sqlite"](t)(t).Open(t))
+	require.NoError(t, err)
+	mux := http.NewServeMux()
+	mux.Handle("/", handler)
+	mux.Handle("/echo", browser.Echo)
+	return browser.Serve(t, "https", browser.Host("pad"), mux)
+}
+
+func TestPageFromBeforeTheScript(t *testing.T) {
+	url, tab := newSite(t), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	guest := tab.Open(url+"/echo").JoinAsOldPage("/padserver/static/connection.js", "only")
+	tab.Eval(`connection.reconnect(), connection.add('one')`)
+	tab.Await(`document.body.title === 'sent'`)
+	tab.Eval(`window.WebSocket = class { close() {} }, connection.reconnect(), connection.add('two')`)
+	assert.Equal(t, guest, joined(tab.Open(url), true))
+	shows(tab, guest+" one", guest+" two")
+}
+
+func TestEveryStateFitsAPhone(t *testing.T) {
+	tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	guest := joined(tab.Open(newSite(t)), true)
+	asks := func(form, name string) {
+		tab.Eval(form + `.showPopover()`)
+		tab.Fits(name)
+		tab.Eval(form + `.hidePopover()`)
+	}
+	submit(tab, "write", "Friday at six, on the roof terrace.")
+	shows(tab, guest+" Friday at six, on the roof terrace.")
+	tab.Fits("account-guest")
+	submit(tab, "consent", "")
+	joined(tab, false)
+	tab.Await("said.textContent")
+	submit(tab, "offer", "")
+	tab.Await("said.textContent")
+	tab.Fits("account-code")
+	asks("login", "account-login")
+	asks("redeem", "account-redeem")
+	submit(tab, "login", "ada")
+	joined(tab, false, guest)
+	tab.Await("said.textContent")
+	tab.Fits("account-logged-in")
+	tab.Eval(`text.value = 'Half a li', text.dispatchEvent(new Event('input'))`)
+	asks("logout", "account-logout")
+	asks("erase", "account-erase")
 }
 
 // This follows doc/authors.md on a login provider that answers with a form_post.

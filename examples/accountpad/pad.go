@@ -15,6 +15,7 @@ import (
 	"github.com/coder/websocket/wsjson"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/padclient"
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
@@ -40,7 +41,7 @@ type line struct {
 	Text   string `json:"text"`
 }
 
-// These are the messages of connection.js.
+// These are the messages of the client's socket.js.
 type (
 	request struct{ Type, Token, ID, Text string }
 	message struct {
@@ -48,11 +49,12 @@ type (
 		Data data   `json:"data"`
 	}
 	data struct {
-		UserID string `json:"userId,omitempty"`
-		Guest  bool   `json:"guest,omitempty"`
-		Pass   string `json:"pass,omitempty"`
-		Lines  []line `json:"lines,omitempty"`
-		Reason string `json:"reason,omitempty"`
+		UserID  string `json:"userId,omitempty"`
+		Account string `json:"account,omitempty"`
+		Guest   bool   `json:"guest,omitempty"`
+		Pass    string `json:"pass,omitempty"`
+		Lines   []line `json:"lines,omitempty"`
+		Reason  string `json:"reason,omitempty"`
 	}
 )
 
@@ -101,7 +103,10 @@ func (p *pad) Redraw() {
 
 func (p *pad) socket(tokens *authortoken.Manager, store *authordb.Store) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}) // Resolve checks the origin
+		conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{
+			Subprotocols:       []string{authortoken.Subprotocol},
+			InsecureSkipVerify: true, // Resolve checks the origin
+		})
 		if err != nil {
 			return
 		}
@@ -116,7 +121,9 @@ func (p *pad) socket(tokens *authortoken.Manager, store *authordb.Store) http.Ha
 		var state authortoken.ConnState
 		token, err := tokens.Resolve(r, ready.Token, &state)
 		if err != nil {
-			refuse(conn, "unrecognised")
+			if !padclient.TriesAgain(conn, err) {
+				refuse(conn, "unrecognised")
+			}
 			return
 		}
 		ctx, me, err := store.Watch(r.Context(), token) // ctx ends when the token is revoked
@@ -126,7 +133,7 @@ func (p *pad) socket(tokens *authortoken.Manager, store *authordb.Store) http.Ha
 		}
 		defer p.leave(conn)
 		if err == nil {
-			err = p.welcome(ctx, conn, data{UserID: me.ID, Guest: state.IsGuest(), Pass: state.GuestPass()})
+			err = p.welcome(ctx, conn, data{UserID: me.ID, Account: me.Account, Guest: state.IsGuest(), Pass: state.GuestPass()})
 		}
 		for next := (request{}); err == nil && wsjson.Read(ctx, conn, &next) == nil; next = (request{}) {
 			if len(next.ID) > maxIDLen || strings.ContainsRune(next.ID+next.Text, 0) { // PostgreSQL could not store it

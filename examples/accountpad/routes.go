@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples"
+	"github.com/authortoken/authortoken/examples/internal/padclient"
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
@@ -21,6 +21,8 @@ var (
 	static embed.FS
 	//go:embed page.html
 	pageHTML string
+
+	pageTemplate = padclient.Pages(pageHTML)
 )
 
 func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
@@ -38,11 +40,12 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 	}
 
 	mux := http.NewServeMux()
-	mux.Handle("GET /{$}", store.AfterConsent(text("text/html", pageHTML)))
-	mux.Handle("/hello", store.AfterConsent(text("text/plain", "")))
+	mux.Handle("GET /{$}", store.AfterConsent(http.HandlerFunc(page)))
+	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler())
+	mux.Handle("/hello", store.AfterConsent(tokens.HelloHandler()))
 	mux.Handle("GET /socket", host.socket(tokens, store))
-	mux.Handle("GET /static/", http.FileServerFS(static))
-	mux.Handle("GET /padserver/static/connection.js", text("text/javascript", examples.ConnectionJS))
+	mux.Handle("GET /static/", padclient.Static(static))
+	mux.HandleFunc("GET /padserver/static/connection.js", padclient.ServeOldClient)
 
 	keep := func(r *http.Request) bool { return r.PostFormValue("keep") != "" }
 	post(mux, "/consent", store.Consent)
@@ -77,12 +80,10 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 	return mux, nil
 }
 
-func text(kind, body string) http.HandlerFunc {
-	return func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", kind+"; charset=utf-8")
-		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data:; frame-ancestors 'none'")
-		_, _ = io.WriteString(w, body)
-	}
+func page(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data:; frame-ancestors 'none'")
+	_ = pageTemplate.Execute(w, nil) // it fails only if the visitor has gone
 }
 
 var errStalePage = errors.New("the page shows another author than the request has")

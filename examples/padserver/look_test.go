@@ -1,22 +1,16 @@
 package main
 
 import (
-	"flag"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/browser"
 )
-
-var screenshots = flag.String("screenshots", "", "save a picture of each page, wide and narrow, in this `folder`")
 
 // look returns the name and colour of the first element that shows the author.
 func look(tab browser.Tab, selector, id string) string {
@@ -49,17 +43,6 @@ func oneLookEverywhere(t *testing.T, j journey) {
 
 func TestEveryPageFitsAPhone(t *testing.T) {
 	f, tab := newFlaky(t, newSites(t, "http", authortoken.Config{})), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
-	check := func(name string) {
-		for suffix, size := range map[string][2]int{"": {880, 500}, "-320": {320, 568}} {
-			picture := tab.Screenshot(size[0], size[1])
-			assert.Empty(t, tab.Eval(`[document.documentElement, ...document.querySelectorAll('main, .card')].some((e) => e.scrollWidth > e.clientWidth)`),
-				"%s scrolls sideways at %v", name, size)
-			if *screenshots != "" {
-				require.NoError(t, os.WriteFile(filepath.Join(*screenshots, name+suffix+".png"), picture, 0o600))
-			}
-		}
-	}
-
 	url := f.pad + "/p/release-party"
 	for i, lines := range [][]string{
 		{"Friday at six, on the roof terrace. Who brings what?", "I'll do lemonade and the long extension lead."},
@@ -72,54 +55,54 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 			write(tab, line)
 		}
 	}
-	check("pad")
+	tab.Fits("pad")
 	f.cut(tab)
 	add(tab, strings.Repeat("Hurrah", 12))
-	check("offline")
+	tab.Fits("offline")
 	signIn := f.Intercept("/", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusUnauthorized) })
 	f.network.Mend(f.server)
 	tab.Await(`document.getElementById('sign-in').checkVisibility()`)
-	check("sign-in")
+	tab.Fits("sign-in")
 	signIn()
 	f.tune("")
 	become(tab, f.sites, secretB)
 	author(t, tab.Open(url))
 	tab.Eval(`outbox.add('A line that goes on. '.repeat(25))`)
 	tab.Await(`document.querySelector('#unsent .refused')`)
-	check("held-and-refused")
+	tab.Fits("held-and-refused")
 	press(tab, "edit")
-	check("too-long")
+	tab.Fits("too-long")
 	tab.Eval(`sure.showPopover()`)
-	check("forget")
+	tab.Fits("forget")
 	tab.Eval(`sure.hidePopover()`)
 	press(tab, "discard")
 
 	link := tab.Follow("#transfer").Eval(`qr.decode().then(() => document.getElementById('link').href)`)
-	check("offer")
+	tab.Fits("offer")
 	become(tab, f.sites, secretA)
 	tab.Open(link)
-	check("confirm")
+	tab.Fits("confirm")
 	author(t, tab.Open(url+"/timeslider"))
-	check("timeslider")
+	tab.Fits("timeslider")
 	verdict(tab.Open(f.framed(url)))
-	check("guest")
+	tab.Fits("guest")
 	tab.Open(f.pad + "/nothing")
-	check("not-found")
+	tab.Fits("not-found")
 
 	local := newSitesAt(t, "http", "localhost", authortoken.Config{})
 	author(t, tab.Open(local.own()))
 	tab.Follow("#transfer")
-	check("offer-on-localhost")
+	tab.Fits("offer-on-localhost")
 	addLine := local.writer(t)
 	for i := range maxLines {
 		addLine(fmt.Sprint("Line ", i+1))
 	}
 	author(t, tab.Open(local.own()))
-	check("full")
+	tab.Fits("full")
 	for range maxMembers - 2 {
 		local.writer(t)
 	}
 	tab = tab.Another()
 	verdict(tab.Open(local.own()))
-	check("refused")
+	tab.Fits("refused")
 }

@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/authortoken/authortoken/examples/internal/client"
+	"github.com/authortoken/authortoken/examples/internal/padclient"
 )
 
 var (
@@ -16,7 +16,7 @@ var (
 	//go:embed pages.html
 	pagesHTML string
 
-	pages = client.Pages(pagesHTML)
+	pages = padclient.Pages(pagesHTML)
 )
 
 // view is what a page shows. It never holds the token.

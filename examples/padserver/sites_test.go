@@ -74,9 +74,8 @@ func (s sites) tune(waits string, preludes ...string) {
 		export const connect = (page) => ((connection) => ((window.outbox = connection.outbox), connection))(real.connect(page));`)
 }
 
-// hurry is a prelude that shortens the script's pauses after a failed refresh, which alone
-// are no whole numbers.
-const hurry = `((wait) => (window.setTimeout = (f, ms, ...rest) => wait(f, ms % 1 && new Error().stack.includes('authortoken.js?real') ? 20 : ms, ...rest)))(setTimeout.bind(window))`
+// hurry is a prelude that shortens the pauses after a failure, which alone are no whole numbers.
+const hurry = `((wait) => (window.setTimeout = (f, ms, ...rest) => wait(f, ms % 1 ? 20 : ms, ...rest)))(setTimeout.bind(window))`
 
 // newSites serves the pad, with guests and the routes that only tests need, at a
 // host that no browser has seen.

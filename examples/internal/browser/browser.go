@@ -162,11 +162,3 @@ func (tab Tab) Cookies() []Cookie {
 	require.NoError(tab.t, err)
 	return cookies
 }
-
-// Screenshot returns the page as a PNG of the given size.
-func (tab Tab) Screenshot(width, height int) []byte {
-	tab.t.Helper()
-	png, err := tab.driver.screenshot(width, height)
-	require.NoError(tab.t, err)
-	return png
-}

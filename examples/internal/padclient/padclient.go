@@ -1,6 +1,6 @@
-// Package client is the part of the page that both example pads share. Start reading at
+// Package padclient is the part of the page that both example pads share. Start reading at
 // static/connect.js, which is all that uses the library's script.
-package client
+package padclient
 
 import (
 	"embed"

@@ -26,6 +26,8 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
   let socket;
   let stops = 0; // by which a wait can tell that it was overtaken
   let route = /** @type {import('../authortoken.js').Outcome} */ ('ok');
+  /** @type {Promise<void> | undefined} */
+  let asking;
 
   takeOverPass(`${socketURL} pass`, `authortoken pass ${helloURL}`);
   const kept = keepAuthor(helloURL, {onChange: () => (outbox.doubtAuthor(), open())});
@@ -65,10 +67,18 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
 
     const due = waiting.after(ending);
     // Firefox ends a socket as "going away" when a form is sent, whose logout a refresh could undo.
-    do route = how === 'going away' ? 'ok' : await author.refresh();
-    while (turn === stops && route === 'down' && !waiting.takeBlindSocket());
+    if (how !== 'going away') await askRoute(author);
+    while (turn === stops && route === 'down' && !waiting.takeBlindSocket()) await askRoute(author);
     await due;
     if (turn === stops) open();
+  }
+
+  /** Keeps route up to date. It shares the script's own refreshes, and so costs no fetch. */
+  function askRoute(/** @type {import('../authortoken.js').Author} */ author) {
+    return (asking ??= author.refresh().then((outcome) => {
+      [route, asking] = [outcome, undefined];
+      if (route !== 'ok') askRoute(author);
+    }));
   }
 
   addEventListener('pagehide', stop);
