@@ -95,8 +95,9 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 	submit(second, "write", "two")
 	shows(tab, ann+" one", ann+" two")
 
-	leave(t, tab, "logout", second)
+	leave(t, second, "logout", tab)
 	after := settled(tab, ann)
+	tab.Await(`said.hidden`) // it no longer says "You are logged in"
 	assert.NotContains(t, []string{guest, ann}, after)
 	assert.NotContains(t, []string{guest, ann}, settled(second, ann))
 
@@ -114,6 +115,7 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 	leaver := joined(phone.Open(newDevice()), true)
 	submit(phone, "erase", "")
 	joined(phone, true, leaver) // the page has dropped the revoked pass
+	assert.Contains(t, phone.Await("said.textContent"), "were erased")
 }
 
 // offered lists the buttons that the visitor sees.

@@ -10,9 +10,12 @@ const kept = showPad({
     for (const element of document.querySelectorAll('[data-for]')) {
       element.toggleAttribute('hidden', !element.getAttribute('data-for')?.includes(kind));
     }
+    // What was said to the last author, such as their code, is not for the next.
+    kept.then((author) => author.claim() === saidTo || say(''));
   },
 });
 
+let saidTo = ''; // a claim
 const say = (/** @type {string} */ textContent) => Object.assign(part('said'), {textContent, hidden: !textContent});
 
 for (const form of /** @type {NodeListOf<HTMLFormElement>} */ (document.querySelectorAll('form[action]'))) {
@@ -27,9 +30,11 @@ for (const form of /** @type {NodeListOf<HTMLFormElement>} */ (document.querySel
     body.set('pass', author.pass());
     try {
       const response = await author.change(() => fetch(form.action, {method: 'POST', body}));
+      if (response.ok && body.get('pass') && form.id === 'erase') await author.dropPass();
       say((await response.text()) || (response.ok && form.dataset.done) || 'That did not work. Try again soon.');
     } catch {
       say('The server did not answer. Try again.');
     }
+    saidTo = author.claim();
   });
 }

@@ -20,10 +20,7 @@ import (
 // than root, whom PostgreSQL and PgBouncer refuse.
 func unprivileged(t testing.TB) (dir string, command func(args ...string) *exec.Cmd) {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "authortoken-postgres") // t.TempDir is closed to other users
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-
+	dir = need.Folder(t)
 	var as []string
 	if os.Geteuid() == 0 {
 		const nobody = 65534

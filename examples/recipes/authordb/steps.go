@@ -7,7 +7,7 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// This file changes who a browser is. Have the page reconnect every tab afterwards.
+// This file changes who a browser is. Have the page send these requests through the script's change.
 
 // Consent gives a visitor a cookie. A guest whose page posts its pass, as for
 // [Store.Caller], stays the same author, with a token that no script has seen.
