@@ -21,11 +21,11 @@ import (
 // A browser makes the checks' requests.
 type browser struct {
 	options
-	ctx         context.Context
-	client      *http.Client
-	second      time.Duration // see network
-	first       response      // of the first visit
-	socketOpens bool
+	ctx     context.Context
+	client  *http.Client
+	second  time.Duration     // see network
+	first   response          // of the first visit
+	results map[string]result // of the checks so far
 
 	silence   error  // why a request got no answer
 	oddStatus string // a status unlike the first visit's, as from a firewall

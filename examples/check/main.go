@@ -58,10 +58,10 @@ func report(b *browser, out io.Writer) (exitCode int) {
 	say := func(name string, v verdict) {
 		_, _ = fmt.Fprintf(out, "%-12s %-11s %s\n", name, v.result, anyToken.ReplaceAllString(v.text, "…"))
 	}
-	results := map[string]result{}
+	b.results = map[string]result{}
 	for _, c := range checks {
 		v := verdict{cannotTell, fmt.Sprintf("This waits for the %q check to pass.", c.needs)}
-		if c.needs == "" || results[c.needs] == ok {
+		if c.needs == "" || b.results[c.needs] == ok {
 			b.oddStatus = ""
 			v = c.run(b)
 			if b.silence != nil {
@@ -72,7 +72,7 @@ func report(b *browser, out io.Writer) (exitCode int) {
 				v = verdict{cannotTell, "The server answered " + b.oddStatus + "."}
 			}
 		}
-		if results[c.name] = v.result; v.result == fault {
+		if b.results[c.name] = v.result; v.result == fault {
 			exitCode = exitFault
 		}
 		say(c.name, v)

@@ -99,8 +99,8 @@ func hello(b *browser) verdict {
 }
 
 func claim(b *browser) verdict {
-	if !b.socketOpens {
-		return verdict{cannotTell, `This waits for the "socket" check to pass.`}
+	if b.results["socket"] != ok || b.results["author"] == fault {
+		return verdict{cannotTell, `This waits for the "socket" and "author" checks to pass.`}
 	}
 	const passItOn = "Have the proxy pass Sec-WebSocket-Protocol on, and give Resolve the whole handshake or the message's claim."
 	visit := b.get(typed, nil)

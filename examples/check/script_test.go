@@ -26,15 +26,15 @@ func TestBrokenProxiesForTheScriptAreNamed(t *testing.T) {
 		edit          proxy.Edit
 		fault, advice string
 	}{
-		"no cookie":         {"haproxy", haproxy("http-request del-header Cookie if { path /hello }"), "hello", "replaces its author"},
-		"no Set-Cookie":     {"nginx", nginxHello(upstream + "proxy_hide_header Set-Cookie;"), "hello", "neither renews nor restores"},
-		"no query":          {"nginx", nginxHello("proxy_pass http://127.0.0.1:9001/hello?x;"), "hello", "204 No Content, and not HelloHandler's"},
-		"no POST":           {"haproxy", haproxy("http-request deny deny_status 405 if METH_POST"), "hello", "A POST got 405"},
-		"may be cached":     {"nginx", nginxHello(upstream + "expires 1h;"), "hello", "Cache-Control lets a cache"},
-		"is cached":         {"nginx", nginxHello(upstream + "proxy_cache pad; proxy_cache_key $uri; proxy_cache_valid 200 1m; proxy_ignore_headers Cache-Control Vary Set-Cookie;"), "hello", "an earlier request's answer"},
-		"no subprotocol":    {"haproxy", haproxy("http-request del-header Sec-WebSocket-Protocol"), "claim", "browsers close it"},
-		"no claim":          {"haproxy", haproxy(`http-request replace-header Sec-WebSocket-Protocol ([^,]*),.* \1`), "claim", "a false claim got in"},
-		"no socket's token": {"haproxy", haproxy("http-request del-header Cookie if { path /socket }"), "author, claim", "a true claim does not open"},
+		"no cookie":            {"haproxy", haproxy("http-request del-header Cookie if { path /hello }"), "hello", "replaces its author"},
+		"no Set-Cookie":        {"nginx", nginxHello(upstream + "proxy_hide_header Set-Cookie;"), "hello", "neither renews nor restores"},
+		"no query":             {"nginx", nginxHello("proxy_pass http://127.0.0.1:9001/hello?x;"), "hello", "204 No Content, and not HelloHandler's"},
+		"no POST":              {"haproxy", haproxy("http-request deny deny_status 405 if METH_POST"), "hello", "A POST got 405"},
+		"may be cached":        {"nginx", nginxHello(upstream + "expires 1h;"), "hello", "Cache-Control lets a cache"},
+		"is cached":            {"nginx", nginxHello(upstream + "proxy_cache pad; proxy_cache_key $uri; proxy_cache_valid 200 1m; proxy_ignore_headers Cache-Control Vary Set-Cookie;"), "hello", "an earlier request's answer"},
+		"no subprotocol":       {"haproxy", haproxy("http-request del-header Sec-WebSocket-Protocol"), "claim", "browsers close it"},
+		"no claim":             {"haproxy", haproxy(`http-request replace-header Sec-WebSocket-Protocol ([^,]*),.* \1`), "claim", "a false claim got in"},
+		"no cookie on a claim": {"haproxy", haproxy("http-request del-header Cookie if { req.hdr(Sec-WebSocket-Protocol) -m found }"), "claim", "a true claim does not open"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			base := behind(t, c.proxy, pad(t, config{Guests: true, Renew: true}), c.edit)
@@ -77,7 +77,7 @@ func TestBrokenHandlersForTheScriptAreNamed(t *testing.T) {
 		"no subprotocol":            {socket(none, byToken), "claim", "accept authortoken.Subprotocol"},
 		"the claim is echoed":       {socket(last, byToken), "claim", "accept authortoken.Subprotocol"},
 		"guests get no stable name": {socket(ours, guestsByChance), "claim", "A guest does not stay"},
-		"no one gets a stable name": {socket(ours, byChance), "author, claim", "The socket's handler must"},
+		"no one gets a stable name": {socket(ours, byChance), "author", "The socket's handler must"},
 		"Guests is off there":       {pad(t, config{}), "claim", "Set Guests for the socket's route"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -23,7 +23,6 @@ func socket(b *browser) verdict {
 	conn, resp, err := b.dial(visit, b.origin())
 	if err == nil {
 		_ = conn.CloseNow()
-		b.socketOpens = true
 		return verdict{ok, "The WebSocket opens."}
 	}
 
@@ -54,12 +53,12 @@ func author(b *browser) verdict {
 	if b.author == nil {
 		text := "Give -author, and any -send, to learn who the socket takes a visitor for."
 		// A server that does not know its host takes our own Referer for another site's.
-		if b.socketOpens && b.try(relayed).isStranger() {
+		if b.results["socket"] == ok && b.try(relayed).isStranger() {
 			text += " The proxy hides the host, so Resolve refuses Chromium unless TrustedOrigins lists the page."
 		}
 		return verdict{cannotTell, text}
 	}
-	if !b.socketOpens {
+	if b.results["socket"] != ok {
 		return verdict{cannotTell, `This waits for the "socket" check to pass.`}
 	}
 	// Under sticky sessions, only a new visitor reaches another replica.
