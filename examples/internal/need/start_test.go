@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -25,5 +24,5 @@ func TestNothingOutlivesATest(t *testing.T) {
 	assert.NoDirExists(t, dir)
 	// A process that has ended has no command line, even before it is reaped.
 	commandLine, _ := os.ReadFile(filepath.Join("/proc", child, "cmdline"))
-	assert.False(t, strings.Contains(string(commandLine), dir), "the child still runs")
+	assert.NotContains(t, string(commandLine), dir, "the child still runs")
 }

@@ -138,7 +138,7 @@ const logOut = `author.change(() => fetch('/logout', {method: 'POST', redirect: 
 
 func anotherTabLogsOut(t *testing.T, v visit) {
 	for _, s := range []*site{v.site, newSiteAt(t, "http", browser.Host("pad"), recommended)} { // which has no locks
-		t.Run(s.url[:strings.Index(s.url, ":")], func(t *testing.T) {
+		t.Run(strings.Split(s.url, ":")[0], func(t *testing.T) {
 			tab := v.tab.For(t)
 			first, other := joined(tab.Open(s.url+"/wrapped")), tab.Another()
 			require.Equal(t, first, joined(other.Open(s.url+"/wrapped")))
