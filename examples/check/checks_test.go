@@ -26,6 +26,7 @@ var (
 )
 
 func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
+	t.Parallel()
 	sound := func(t *testing.T, base string, unknown ...string) {
 		t.Helper()
 		checkPad(t, base, "-hello", base+"/hello").assertSound(t, unknown...)
@@ -63,6 +64,7 @@ func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
 }
 
 func TestASocketThatResolvesLater(t *testing.T) {
+	t.Parallel()
 	for hidesHost, edits := range map[bool][]proxy.Edit{false: nil, true: {{Old: "proxy_set_header Host $http_host;"}}} {
 		base := behind(t, "nginx", pad(t, config{}), edits...)
 		o := check(t, "-insecure", "-socket", base+"/socket/unchecked", base+"/p/x")
@@ -73,6 +75,7 @@ func TestASocketThatResolvesLater(t *testing.T) {
 }
 
 func TestBrokenProxiesAreNamed(t *testing.T) {
+	t.Parallel()
 	const caching = "proxy_cache pad; proxy_cache_valid 200 1m; proxy_ignore_headers Cache-Control Vary"
 
 	for name, c := range map[string]struct {
@@ -126,6 +129,7 @@ func TestBrokenProxiesAreNamed(t *testing.T) {
 }
 
 func TestBrokenConfigsAreNamed(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		pad            http.Handler
 		faults, advice string
@@ -146,6 +150,7 @@ func TestBrokenConfigsAreNamed(t *testing.T) {
 }
 
 func TestReplicasThatDisagreeAreNamed(t *testing.T) {
+	t.Parallel()
 	for _, pair := range [][]config{
 		{{Keys: key1}, {Keys: key2}}, {sealedAndRenewing, {Keys: key2, Renew: true}}, {{}, {Keys: key1}}, {{}, {Prefix: "ep_"}}, {{Keys: key1}, {Keys: key1}, {Keys: key2}},
 	} {
@@ -156,6 +161,7 @@ func TestReplicasThatDisagreeAreNamed(t *testing.T) {
 }
 
 func TestPageThatMayNotBeFramed(t *testing.T) {
+	t.Parallel()
 	const csp = "Content-Security-Policy: "
 	for headers, want := range map[string]string{
 		"X-Frame-Options: DENY":                                       "X-Frame-Options forbids",
@@ -194,6 +200,7 @@ func TestPageThatMayNotBeFramed(t *testing.T) {
 }
 
 func TestPageThatWaitsForConsent(t *testing.T) {
+	t.Parallel()
 	for _, control := range []string{"", "private"} {
 		sound := pad(t, config{Guests: true})
 		base := rig.Serve(t, "https", host, split(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -208,6 +215,7 @@ func TestPageThatWaitsForConsent(t *testing.T) {
 }
 
 func TestHAProxyPrefixesTheCookie(t *testing.T) {
+	t.Parallel()
 	sticky := proxy.Edit{Old: "server pad 127.0.0.1:9001", New: "cookie token prefix\nserver pad 127.0.0.1:9001 cookie s1"}
 	for _, c := range []config{{Guests: true}, sealedAndRenewing} {
 		o := checkPad(t, behind(t, "haproxy", pad(t, c), sticky))

@@ -101,6 +101,7 @@ func TestSocketIORecipe(t *testing.T) {
 }
 
 func TestSocketWithAnotherConfig(t *testing.T) {
+	t.Parallel()
 	for _, pair := range [][2]config{{{Keys: key1}, {Keys: key2}}, {{Keys: key1}, {}}, {{}, {Keys: key1}}, {{}, {Prefix: "ep_"}}} {
 		for _, guests := range []bool{true, false} {
 			pair[0].Guests, pair[1].Guests = guests, guests
@@ -117,6 +118,7 @@ func TestSocketWithAnotherConfig(t *testing.T) {
 }
 
 func TestBrokenReplicaBehindStickySessions(t *testing.T) {
+	t.Parallel()
 	good := pad(t, config{Guests: true, Keys: key1})
 	handlers := []http.Handler{good, good, good, split(good, pad(t, config{Guests: true, Keys: key2}))}
 	for first := range handlers {
@@ -131,6 +133,7 @@ func TestBrokenReplicaBehindStickySessions(t *testing.T) {
 
 // The socket is refused only while TrustedOrigins lacks the page.
 func TestHiddenHostWithATrustedPage(t *testing.T) {
+	t.Parallel()
 	mux := http.NewServeMux()
 	base := behind(t, "nginx", mux, nginxSocket(""))
 	mux.Handle("/", pad(t, config{Guests: true, TrustedOrigins: []string{base}}))
@@ -138,6 +141,7 @@ func TestHiddenHostWithATrustedPage(t *testing.T) {
 }
 
 func TestSocketThatSaysTheWrongThing(t *testing.T) {
+	t.Parallel()
 	for answer, advice := range map[string]string{"author=everyone": "Two visitors are one author", "hush": "If -send and -author are right"} {
 		base := rig.Serve(t, "https", host, split(pad(t, config{}), http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if conn, err := websocket.Accept(w, r, nil); err == nil {

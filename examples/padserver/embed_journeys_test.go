@@ -58,7 +58,10 @@ func embedThroughWorker(t *testing.T, j journey) {
 	if j.engine == browser.Firefox && j.policy == browser.Allowed { // "A worker that leaves its partition" in model_exceptions_test.go
 		j.tab.Await(`document.getElementById('offline').checkVisibility()`)
 		assert.Empty(t, j.tab.Eval("window.clientVars"))
-		return
+
+		j.sites = j.newHTTPS(t, authortoken.Config{}) // with the worker that doc/security.md advises
+		j.Route("/worker.js", browser.Script(`onfetch = (e) => { if (!e.request.url.includes('/hello')) e.respondWith(fetch(e.request)); };`))
+		j.tab.Open(j.framed(browser.Page(j.pad, browser.Link, j.own()))).InstallWorker("/").Follow("a")
 	}
 	id := author(t, j.tab)
 	assert.Equal(t, id, author(t, j.tab.Open(j.embed())))

@@ -77,7 +77,7 @@ func forgedPostThroughWorker(t *testing.T, j journey) {
 func linkBackThroughWorker(t *testing.T, j journey) {
 	kept := j.keeper(t, j.tab)
 	j.tab.InstallWorker("/")
-	verdict(j.tab.Open(j.embed()))
+	j.tab.Open(j.embed()).Await(`window.clientVars || !offline.hidden`) // for the second, see embedThroughWorker
 	kept("an embed")
 
 	s := newSites(t, "https", authortoken.Config{})

@@ -2,10 +2,12 @@
 package need
 
 import (
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -52,11 +54,25 @@ func Build(t testing.TB, folder string) string {
 	return binary
 }
 
+// These ports lie below those that the system hands out, so no parallel test's listener
+// or connection takes one before the program has started.
+const firstPort, ports = 20_000, 12_000
+
+var (
+	portOffset = rand.N(ports) // which keeps packages that are tested at once apart
+	portsTried atomic.Int32
+)
+
 // Address returns a free loopback address, for a program that cannot pick one.
 func Address(t testing.TB) *net.TCPAddr {
 	t.Helper()
-	ln, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	require.NoError(t, ln.Close())
-	return ln.Addr().(*net.TCPAddr)
+	for {
+		n := int(portsTried.Add(1))
+		require.Less(t, n, ports, "no port is free")
+		addr := &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: firstPort + (portOffset+n)%ports}
+		if ln, err := net.ListenTCP("tcp", addr); err == nil {
+			require.NoError(t, ln.Close())
+			return addr
+		}
+	}
 }
