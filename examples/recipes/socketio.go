@@ -40,7 +40,11 @@ func SocketIO(tokens *authortoken.Manager, origins ...string) (*socket.Server, e
 			}
 			if msg, _ := args[0].(map[string]any); msg["type"] == "CLIENT_READY" {
 				offered, _ := msg["token"].(string)
-				_ = client.Emit("message", reply(tokens.Resolve(handshake, cmp.Or(claimOf(client), offered), &state)))
+				if token, err := tokens.Resolve(handshake, cmp.Or(claimOf(client), offered), &state); err != nil {
+					_ = client.Emit("message", map[string]string{"error": err.Error()})
+				} else {
+					_ = client.Emit("message", map[string]string{"author": token.Hash()})
+				}
 			}
 		})
 	})
