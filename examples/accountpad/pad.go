@@ -31,8 +31,15 @@ type pad struct {
 	db    *sql.DB
 	stale atomic.Bool // a redraw is on its way
 
-	turn    sync.Mutex               // keeps the lines in one order for all
-	readers map[*websocket.Conn]data // under turn; who each socket was told that it is
+	turn    sync.Mutex                 // keeps the lines in one order for all
+	readers map[*websocket.Conn]reader // under turn
+}
+
+// A reader is a socket that has been welcomed.
+type reader struct {
+	conn  *websocket.Conn
+	watch context.Context
+	me    data // who it was told that it is
 }
 
 type line struct {
@@ -65,7 +72,7 @@ CREATE INDEX IF NOT EXISTS lines_author ON lines (author);
 CREATE INDEX IF NOT EXISTS lines_added ON lines (added)`
 
 func newPad(db *sql.DB) *pad {
-	return &pad{db: db, readers: map[*websocket.Conn]data{}}
+	return &pad{db: db, readers: map[*websocket.Conn]reader{}}
 }
 
 func (*pad) MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error {
@@ -91,11 +98,11 @@ func (p *pad) Redraw() {
 		defer p.turn.Unlock()
 		p.stale.Store(false)
 		lines, err := p.allLines(context.Background())
-		for conn, me := range p.readers {
+		for conn, to := range p.readers {
 			if err != nil {
 				_ = conn.CloseNow() // the page gets the lines when it reconnects
 			} else {
-				show(conn, me, lines)
+				to.show(lines)
 			}
 		}
 	}()
@@ -157,14 +164,21 @@ func (p *pad) welcome(ctx context.Context, conn *websocket.Conn, me data) error 
 	if err != nil {
 		return err
 	}
-	p.readers[conn] = me
-	show(conn, me, lines)
+	p.readers[conn] = reader{conn, ctx, me}
+	p.readers[conn].show(lines)
 	return nil
 }
 
-func show(conn *websocket.Conn, me data, lines []line) {
-	me.Lines = lines
-	send(conn, message{"CLIENT_VARS", me})
+func (r reader) show(lines []line) {
+	r.me.Lines = lines
+	r.tell(message{"CLIENT_VARS", r.me})
+}
+
+// tell skips a socket whose token is revoked, since that takes a moment to close.
+func (r reader) tell(m message) {
+	if r.watch.Err() == nil {
+		send(r.conn, m)
+	}
 }
 
 func (p *pad) leave(conn *websocket.Conn) {
@@ -205,8 +219,8 @@ func (p *pad) add(store *authordb.Store, token authortoken.Token, l line) error 
 		return err
 	})
 	if err == nil && isNew {
-		for conn := range p.readers {
-			send(conn, message{"NEW_LINES", data{Lines: []line{l}}})
+		for _, to := range p.readers {
+			to.tell(message{"NEW_LINES", data{Lines: []line{l}}})
 		}
 	}
 	return err

@@ -35,6 +35,7 @@ func TestTwoReplicas(t *testing.T) {
 				"logout on the other replica":  logOutElsewhere,
 				"line in the midst of a login": lineDuringLogIn,
 				"other pages are redrawn":      pagesAreRedrawn,
+				"revoked socket hears nothing": revokedHearsNothing,
 				"crowd":                        crowdLogsIn,
 				"tab closes while leaving":     tabClosesWhileLeaving,
 				"text that cannot be stored":   unstorableText,
@@ -212,6 +213,27 @@ func pagesAreRedrawn(t *testing.T, c cluster) {
 
 	require.NoError(t, ann.post(c.a, "/erase", url.Values{"author": {account}}))
 	assert.Equal(t, message{"CLIENT_VARS", data{UserID: stays.Author, Lines: []line{stays}}}, reader.next())
+}
+
+// A socket closes a moment after its watch ends. This handler makes that moment last.
+func revokedHearsNothing(t *testing.T, c cluster) {
+	p := newPad(c.db)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		conn, err := websocket.Accept(w, r, nil)
+		if !assert.NoError(t, err) {
+			return
+		}
+		watch, revoke := context.WithCancel(r.Context())
+		assert.NoError(t, p.welcome(watch, conn, data{}))
+		revoke()
+		p.Redraw()
+		assert.Eventually(t, func() bool { return !p.stale.Load() }, time.Minute, time.Millisecond)
+		p.turn.Lock() // which the redraw holds until it is done
+		defer p.turn.Unlock()
+		_ = conn.Close(websocket.StatusNormalClosure, "")
+	}))
+	defer server.Close()
+	c.newClient(t).join(server).isClosed()
 }
 
 func crowdLogsIn(t *testing.T, c cluster) {
