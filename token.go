@@ -149,8 +149,12 @@ func (t Token) Hash() string {
 	if t.IsZero() {
 		return ""
 	}
-	sum := sha256.Sum256([]byte(t.Secret()))
+	sum := t.digest()
 	return hex.EncodeToString(sum[:])
+}
+
+func (t Token) digest() [sha256.Size]byte {
+	return sha256.Sum256(t.appendSecret(make([]byte, 0, headLen)))
 }
 
 // IsZero reports whether t is the zero Token.
@@ -169,7 +173,7 @@ func (t Token) String() string {
 
 // fingerprint returns the start of Hash, without an allocation.
 func (t Token) fingerprint() (digits [fingerprintLen]byte) {
-	sum := sha256.Sum256(t.appendSecret(make([]byte, 0, headLen)))
+	sum := t.digest()
 	hex.Encode(digits[:], sum[:fingerprintLen/2])
 	return digits
 }
