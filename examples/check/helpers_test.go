@@ -151,12 +151,13 @@ func checkAtPace(t *testing.T, second time.Duration, args ...string) (o outcome)
 	var out strings.Builder
 	o.code = run(t.Context(), args, &out, &out, network{dial, second})
 	o.output = out.String()
-	assert.LessOrEqual(t, int(connections.Load()), 66)
+	checksScript := slices.Contains(args, "-hello")
+	assert.LessOrEqual(t, int(connections.Load()), map[bool]int{false: 53, true: 66}[checksScript])
 	assert.NotRegexp(t, `[tg]\.\w{20}|hush|[\w-]{60}`, o.output)
 	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
 		if m[2] == string(fault) {
 			o.faults = append(o.faults, m[1])
-		} else if slices.Contains(args, "-hello") || m[1] != "hello" && m[1] != "claim" {
+		} else if checksScript || m[1] != "hello" && m[1] != "claim" {
 			o.unknown = append(o.unknown, m[1])
 		}
 	}

@@ -252,6 +252,7 @@ func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
 	f.mend(tab, f.server)
 	assert.Equal(t, id+" one|"+id+" two", lines(tab))
 	assert.LessOrEqual(t, s.hellos.Load(), int32(4), "the page asks twice at first, and twice at the reconnect")
+	browser.Reaches(t, s.hellos, 4) // a socket may get in before the route has answered
 	assert.Equal(t, embedded, strings.Contains(tab.Eval("document.body.innerText"), "You will be another author there"))
 
 	if tab.Eval(`(() => { try { return sessionStorage } catch {} })()`) == "" {

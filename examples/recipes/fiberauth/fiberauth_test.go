@@ -32,8 +32,22 @@ type answer struct {
 }
 
 // start serves app over TLS, and returns a function that sends it a request such
-// as "GET /p/x", with headers as "Name: value" lines.
+// as "GET /p/x", with headers as "Name: value" lines. The answer must have status 200.
 func start(t *testing.T, app *fiber.App) func(line string, headers ...string) answer {
+	t.Helper()
+	return wanting(t, http.StatusOK, listen(t, app))
+}
+
+func wanting(t *testing.T, status int, send func(string, ...string) answer) func(string, ...string) answer {
+	return func(line string, headers ...string) answer {
+		got := send(line, headers...)
+		require.Equal(t, status, got.status, got.body)
+		return got
+	}
+}
+
+// listen is start for answers with any status.
+func listen(t *testing.T, app *fiber.App) func(line string, headers ...string) answer {
 	t.Helper()
 	t.Log("Fiber", fiber.Version)
 	donor := httptest.NewTLSServer(nil) // of a certificate and a client
@@ -57,7 +71,6 @@ func start(t *testing.T, app *fiber.App) func(line string, headers ...string) an
 		defer resp.Body.Close()
 		body, err := io.ReadAll(resp.Body)
 		require.NoError(t, err)
-		require.NotContains(t, []int{http.StatusNotFound, http.StatusInternalServerError}, resp.StatusCode, "%s", body)
 		return answer{resp.StatusCode, string(body), resp.Header, resp.Cookies()}
 	}
 }
@@ -182,12 +195,13 @@ func TestHandlerServesTheScriptAndItsRoute(t *testing.T) {
 	app.Use(cache.New(cache.Config{StoreResponseHeaders: true}))
 	app.Get("/authortoken.js", Handler(authortoken.ScriptHandler()))
 	app.All("/hello", Handler(m.Middleware(m.HelloHandler())))
-	do := start(t, app)
+	send := listen(t, app)
+	do := wanting(t, http.StatusOK, send)
 
 	script := do("GET /authortoken.js")
 	assert.Contains(t, script.body, "export async function keepAuthor")
 	assert.Equal(t, []string{"text/javascript; charset=utf-8"}, script.header["Content-Type"])
-	assert.Equal(t, http.StatusNotModified, do("GET /authortoken.js", "If-None-Match: "+script.header.Get("ETag")).status)
+	assert.Equal(t, http.StatusNotModified, send("GET /authortoken.js", "If-None-Match: "+script.header.Get("ETag")).status)
 
 	first := do("GET /hello?nonce=1&guest=new")
 	assert.Regexp(t, `^\{"nonce":"1","pass":"g\.\w{20}"\}`, first.body)
@@ -196,7 +210,7 @@ func TestHandlerServesTheScriptAndItsRoute(t *testing.T) {
 	token, err := authortoken.ParseToken(first.cookies[0].Value)
 	require.NoError(t, err)
 	assert.JSONEq(t, `{"nonce":"2","fingerprint":"`+token.Hash()[:16]+`"}`, do("POST /hello?nonce=2", "Cookie: token="+token.Secret()).body)
-	assert.Equal(t, http.StatusForbidden, do("GET /hello?nonce=3", "Origin: https://other.test").status)
+	assert.Equal(t, http.StatusForbidden, send("GET /hello?nonce=3", "Origin: https://other.test").status)
 }
 
 func TestForgedRequestIsRefused(t *testing.T) {
