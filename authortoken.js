@@ -13,7 +13,7 @@
 /**
  * @typedef {object} Author
  * @property {typeof WebSocket} WebSocket carries the claim, and refreshes when it closes
- * @property {() => string} claim is for a library that takes no subprotocol; call it for each connection
+ * @property {() => string} claim is for a library that cannot use that class; call it for each connection
  * @property {() => Promise<Outcome>} refresh asks the hello route, after a pause if that has just failed
  * @property {<T>(request: () => Promise<T>) => Promise<T>} change runs a login or logout, and then refreshes
  * @property {() => string} pass returns a guest's pass, or ""

@@ -1,5 +1,5 @@
 // Package padclient is the part of the page that both example pads share. Start reading at
-// static/connect.js, which is all that uses the library's script.
+// static/connect.js, which starts the library's script.
 package padclient
 
 import (
