@@ -59,7 +59,7 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 	f.cut(tab)
 	add(tab, strings.Repeat("Hurrah", 12))
 	tab.Fits("offline")
-	signIn := f.Intercept("/", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusUnauthorized) })
+	signIn := f.Route("/", browser.Status(http.StatusUnauthorized))
 	f.network.Mend(f.server)
 	tab.Await(`document.getElementById('sign-in').checkVisibility()`)
 	tab.Fits("sign-in")

@@ -96,10 +96,8 @@ func slowHandshake(t *testing.T, j journey) {
 		let opening;
 		window.WebSocket = class extends Real { constructor(...args) { super(...args); opening = true; } };
 		window.setTimeout = (f, ms, ...rest) => (opening && patience.push(ms), (opening = false), wait(f, ms, ...rest))`)
-	j.Intercept("/", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if r.URL.Path == "/socket" {
-			time.Sleep(850 * time.Millisecond)
-		}
+	j.Intercept("/socket", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		time.Sleep(850 * time.Millisecond)
 		next.ServeHTTP(w, r)
 	})
 	author(t, j.tab.Open(j.own()))
@@ -113,7 +111,7 @@ func fewSocketsInAnOutage(t *testing.T, j journey) {
 	f := newFlaky(t, j.sites)
 	f.tune(`firstDelay: 10, longestDelay: 10, socketGap: 3600_000`, hurry)
 	id := author(t, j.tab.Open(f.own()))
-	over := f.Intercept("/", func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusBadGateway) })
+	over := f.Route("/", browser.Status(http.StatusBadGateway))
 	j.tab.Eval(`socket.close()`)
 	browser.Reaches(t, f.hellos, 20)
 	assert.EqualValues(t, 2, f.sockets.Load(), "one before the outage, and one in it")

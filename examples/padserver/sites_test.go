@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
 	"strings"
@@ -108,7 +107,7 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 		m.Clear(w, r)
 		browser.Echo(w, r)
 	})
-	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
+	mux.Handle("/cookies", browser.ShowCookies)
 	front := browser.NewFront(mux)
 	s := sites{Front: front, other: otherSite(t, scheme), hellos: front.Count("/hello"), sockets: front.Count("/socket"), prefetches: make(chan struct{}, 100)}
 	s.pad = browser.Serve(t, scheme, host, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

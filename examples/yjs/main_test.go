@@ -97,16 +97,15 @@ func TestEditor(t *testing.T) {
 					front.DropCookies("/")
 				}
 				relay := browser.NewRelay(t, url)
-				writeOffline := func(text string, meanwhile func()) {
+				writeOffline := func(text string) {
 					relay.Cut()
 					tab.Await(`state.textContent.startsWith('Offline')`)
 					write(tab, text)
-					meanwhile()
 					relay.Mend(url)
 					connected(tab)
 				}
 				write(connected(tab.Open(relay.URL)), "one ")
-				writeOffline("two ", func() {})
+				writeOffline("two ")
 				text += "one two "
 				shows(reader, text)
 				require.Len(t, server.seen(), 1, "one author over a reconnect")
@@ -115,7 +114,7 @@ func TestEditor(t *testing.T) {
 				}
 
 				tab.DeleteCookie()
-				writeOffline("the last author's ", func() {})
+				writeOffline("the last author's ")
 				shows(tab, text)
 				assert.Empty(t, tab.Eval("changed.hidden"))
 				write(tab, "three")

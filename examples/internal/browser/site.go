@@ -64,6 +64,9 @@ func (tab Tab) InstallWorker(scope string) Tab {
 // Plant sets the Set-Cookie line in its query. Mount it at /plant.
 var Plant = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { w.Header().Set("Set-Cookie", r.FormValue("cookie")) })
 
+// ShowCookies answers with the request's Cookie header.
+var ShowCookies = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
+
 // SetCookie has the page's [Plant] send a Set-Cookie line.
 func (tab Tab) SetCookie(line string) {
 	tab.t.Helper()

@@ -66,7 +66,7 @@ func newSiteAt(t *testing.T, scheme, host string, c authortoken.Config) *site {
 	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
 	mux.Handle("/wrapped", tokens.Middleware(page))
 	mux.HandleFunc("/socket", s.socket)
-	mux.HandleFunc("/cookies", func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Cookie")) })
+	mux.Handle("/cookies", browser.ShowCookies)
 	mux.HandleFunc("POST /logout", func(w http.ResponseWriter, r *http.Request) {
 		tokens.Clear(w, r)
 		http.Redirect(w, r, "/static", http.StatusSeeOther)

@@ -116,7 +116,7 @@ func (l *ledger) enrol(token authortoken.Token, author string) *grant {
 func (l *ledger) join(token authortoken.Token) {
 	author, err := l.s.Join(l.t.Context(), token)
 	g := l.grants[token]
-	if g != nil && g.dead {
+	if l.isDead(token) {
 		require.ErrorIs(l.t, err, authordb.ErrRevoked, "%s works again", token.Secret())
 		return
 	}

@@ -141,7 +141,7 @@ func (w *walk) step(a *actor) {
 	}
 }
 
-// connect does what connection.js does, may write a line, and returns its author.
+// connect does what a pad's page does, may write a line, and returns its author.
 func (w *walk) connect(a *actor) string {
 	w.tell("%s connects", a.name)
 	for try := 0; ; try++ {
