@@ -13,22 +13,34 @@ const (
 	maxNonceLen      = 64
 )
 
+// A helloQuery is what the script asks. It is specified in doc/design.md.
+type helloQuery struct {
+	nonce     string
+	wantsPass bool
+	onlyLooks bool // the answer must leave the cookies as they are
+}
+
 // A helloAnswer is a format that released scripts read. It is specified in doc/design.md.
 type helloAnswer struct {
-	Nonce       string `json:"nonce"`
-	Fingerprint string `json:"fingerprint,omitempty"`
-	Pass        string `json:"pass,omitempty"`
+	Nonce           string `json:"nonce"`
+	MaxAge          int    `json:"maxAge"` // in seconds
+	Fingerprint     string `json:"fingerprint,omitempty"`
+	Pass            string `json:"pass,omitempty"`
+	PassFingerprint string `json:"passFingerprint,omitempty"`
 }
 
 // HelloHandler serves the route at which the script of [ScriptHandler] learns who the
 // visitor is. It answers with the fingerprint of the cookie that arrived, or under
 // [Config.Guests] with a new pass if none did and the script asks for one. Only this
-// origin and Config.TrustedOrigins get an answer.
+// origin and Config.TrustedOrigins get an answer, and only the latter pass a preflight.
 //
 // It sets no cookie, so wrap it in [Manager.Middleware], or in your own rule for consent.
-// Serve it for both GET and POST, where the cookie reaches it:
+// Serve it for every method, where the cookie reaches it:
 //
 //	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
+//
+// Most of the script's requests only look. HelloHandler takes this Manager's cookies out
+// of their responses, so that a late one cannot undo a login or a logout.
 func (m *Manager) HelloHandler() http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := m.checkCall(r); err != nil {
@@ -42,44 +54,83 @@ func (m *Manager) HelloHandler() http.Handler {
 			h.Set("Access-Control-Allow-Origin", header(r, "Origin"))
 			h.Set("Access-Control-Allow-Credentials", "true")
 		}
-		m.dropEmbedCopy(h, r)
+		if isPreflight(r) {
+			m.answerPreflight(w, r)
+			return
+		}
 
-		nonce, wantsPass, err := parseHelloQuery(r.URL.RawQuery)
+		query, err := parseHelloQuery(r.URL.RawQuery)
+		next, cleared := m.pending(h) // before a look drops those lines
+		if query.onlyLooks {
+			h["Set-Cookie"] = m.otherCookieLines(h)
+		} else {
+			m.dropEmbedCopy(h, r)
+		}
+
 		switch {
 		case err != nil:
 			http.Error(w, err.Error(), http.StatusBadRequest)
-		case nonce == "": // a page without the script, which only wants the cookie
+		case query.nonce == "": // a page without the script, which only wants the cookie
 			w.WriteHeader(http.StatusNoContent)
 		case !m.mayUseCookie(r):
 			http.Error(w, m.whyCrossOrigin(r).Error(), http.StatusForbidden)
 		default:
 			h.Set("Content-Type", "application/json")
 			h.Set("X-Content-Type-Options", "nosniff")
-			_ = json.NewEncoder(w).Encode(m.answerHello(r, nonce, wantsPass))
+			_ = json.NewEncoder(w).Encode(m.answerHello(r, query, next, cleared))
 		}
 	})
 }
 
-func parseHelloQuery(raw string) (nonce string, wantsPass bool, err error) {
-	if len(raw) > maxHelloQueryLen {
-		return "", false, errBadQuery
-	}
-	query, err := url.ParseQuery(raw)
-	nonce = query.Get("nonce")
-	if err != nil || len(nonce) > maxNonceLen || strings.Trim(nonce, base64URL) != "" {
-		return "", false, errBadQuery
-	}
-	return nonce, query.Get("guest") == "new", nil
+func isPreflight(r *http.Request) bool {
+	return r.Method == http.MethodOptions && header(r, "Access-Control-Request-Method") != ""
 }
 
-func (m *Manager) answerHello(r *http.Request, nonce string, wantsPass bool) helloAnswer {
-	answer := helloAnswer{Nonce: nonce}
-	if t := m.read(r).token; !t.IsZero() {
-		fingerprint := t.fingerprint()
-		answer.Fingerprint = string(fingerprint[:])
-	} else if wantsPass && m.guests {
-		answer.Pass = newGuest().pass
-		m.countNewGuest()
+// answerPreflight lets a trusted page add headers, as its monitoring script may. The
+// script itself adds none, and its two methods need no permission.
+func (m *Manager) answerPreflight(w http.ResponseWriter, r *http.Request) {
+	if !m.isTrusted(r) {
+		http.Error(w, m.whyCrossOrigin(r).Error(), http.StatusForbidden)
+		return
+	}
+	w.Header()["Access-Control-Allow-Headers"] = slices.Clone(r.Header["Access-Control-Request-Headers"])
+	w.WriteHeader(http.StatusNoContent)
+}
+
+// parseHelloQuery returns what it could read even with an error, so that a look stays a look.
+func parseHelloQuery(raw string) (helloQuery, error) {
+	if len(raw) > maxHelloQueryLen {
+		return helloQuery{}, errBadQuery
+	}
+	values, err := url.ParseQuery(raw)
+	query := helloQuery{
+		nonce:     values.Get("nonce"),
+		wantsPass: values.Get("guest") == "new",
+		onlyLooks: values.Get("write") == "no",
+	}
+	if err != nil || len(query.nonce) > maxNonceLen || strings.Trim(query.nonce, base64URL) != "" {
+		return query, errBadQuery
+	}
+	return query, nil
+}
+
+// answerHello names the cookie that arrived, unless the handlers in front want it cleared or
+// replaced by next, as when it is revoked. The script then asks again, and lets them.
+func (m *Manager) answerHello(r *http.Request, query helloQuery, next Token, cleared bool) helloAnswer {
+	answer := helloAnswer{Nonce: query.nonce, MaxAge: m.own.maxAge}
+	arrived := m.read(r).token
+	if arrived.IsZero() {
+		if query.wantsPass && m.guests {
+			guest := newGuest()
+			answer.Pass = guest.pass
+			answer.PassFingerprint = guest.token.Hash()[:fingerprintLen]
+			m.countNewGuest()
+		}
+		return answer
+	}
+	replaced := !next.IsZero() && next != arrived
+	if !replaced && !cleared {
+		answer.Fingerprint = arrived.Hash()[:fingerprintLen]
 	}
 	return answer
 }

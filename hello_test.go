@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -23,7 +24,12 @@ func serve(h http.Handler, r *http.Request) *httptest.ResponseRecorder {
 
 // The answers are recorded values of a format that released scripts read.
 func TestHelloAnswers(t *testing.T) {
-	const nobody, known = `^\{"nonce":"1-a_Z"\}\n$`, `^\{"nonce":"1-a_Z","fingerprint":"d3f2616ee43537e8"\}\n$`
+	const (
+		start  = `^\{"nonce":"1-a_Z","maxAge":5184000`
+		nobody = start + `\}\n$`
+		known  = start + `,"fingerprint":"d3f2616ee43537e8"\}\n$`
+		guest  = start + `,"pass":"g\.[0-9A-Za-z]{20}","passFingerprint":"[0-9a-f]{16}"\}\n$`
+	)
 	for name, c := range map[string]struct {
 		guests              bool
 		query, cookie, want string
@@ -34,7 +40,7 @@ func TestHelloAnswers(t *testing.T) {
 		"the page's own query": {true, "&key=x", cookieA, known},
 		"no cookie":            {true, "", noCookie, nobody},
 		"junk":                 {true, "", "Cookie: token=junk", nobody},
-		"guest":                {true, "&guest=new", noCookie, `^\{"nonce":"1-a_Z","pass":"g\.[0-9A-Za-z]{20}"\}\n$`},
+		"guest":                {true, "&guest=new", noCookie, guest},
 		"no Guests":            {false, "&guest=new", noCookie, nobody},
 	} {
 		m := manager(t, authortoken.Config{Guests: c.guests})
@@ -56,10 +62,11 @@ func TestHelloCountsItsPasses(t *testing.T) {
 	authors := map[authortoken.Token]bool{}
 	for i := 1; i <= 20; i++ {
 		assert.Zero(t, warnings(log))
-		var answer struct{ Pass string }
+		var answer struct{ Pass, PassFingerprint string }
 		require.NoError(t, json.Unmarshal(serve(m.HelloHandler(), request("GET", helloURL+"nonce=1&guest=new")).Body.Bytes(), &answer))
 		tok, err := m.Resolve(get(), "authortoken."+answer.Pass, new(authortoken.ConnState))
 		require.NoError(t, err)
+		assert.Equal(t, tok.Hash()[:16], answer.PassFingerprint)
 		authors[tok] = true
 		assert.NotContains(t, log.String(), answer.Pass[2:])
 	}
@@ -130,6 +137,95 @@ func TestHelloLeavesATabOneCookie(t *testing.T) {
 		}
 		assert.Equal(t, "other "+c.want, strings.Join(names, " "), name)
 	}
+}
+
+func TestHelloGivesTheLifetimeOfTheCookieThatItWrites(t *testing.T) {
+	m := manager(t, also(authortoken.Config{MaxAge: 90 * time.Second}, authortoken.Config{Prefix: "old_"}))
+	assert.Contains(t, serve(m.HelloHandler(), request("GET", helloURL+"nonce=1")).Body.String(), `"maxAge":90}`)
+}
+
+// Each rule stands in front of the route. The answer names the cookie only if the rule lets it stay.
+func TestALookChangesNoCookie(t *testing.T) {
+	plain := authortoken.Config{Renew: true, Guests: true}
+	sealing := authortoken.Config{Prefix: "new_", Keys: [][]byte{key1}, Guests: true}
+	for _, config := range []authortoken.Config{plain, also(sealing, plain)} {
+		m := manager(t, config)
+		set := func(secret string) http.HandlerFunc {
+			return func(w http.ResponseWriter, r *http.Request) { assert.NoError(t, m.Set(w, r, token(t, secret))) }
+		}
+		for name, c := range map[string]struct {
+			rule  http.HandlerFunc
+			stays bool
+		}{
+			"Middleware":       {m.Middleware(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})).ServeHTTP, true},
+			"Set to the same":  {set(secretA), true},
+			"Set to any other": {set(secretB), false},
+			"Clear":            {m.Clear, false},
+		} {
+			ask := func(method, query, cookie string) *httptest.ResponseRecorder {
+				w, r := httptest.NewRecorder(), request(method, helloURL+"nonce=1&guest=new"+query, cookie, sameOrigin, fetch)
+				w.Header().Add("Set-Cookie", "other=1")
+				c.rule(w, r)
+				m.HelloHandler().ServeHTTP(w, r)
+				assert.Equal(t, c.stays && cookie != noCookie, strings.Contains(w.Body.String(), `"fingerprint"`), name+query)
+				assert.Equal(t, cookie == noCookie, strings.Contains(w.Body.String(), `"pass"`), name+query)
+				return w
+			}
+			for _, method := range []string{"GET", "POST"} {
+				for _, cookie := range []string{cookieA, embedA, noCookie} {
+					assert.Equal(t, []string{"other=1"}, ask(method, "&write=no", cookie).Header()["Set-Cookie"], name)
+					for _, write := range []string{"", "&write=", "&write=yes", "&write=NO", "&write=0"} {
+						assert.Greater(t, len(ask(method, write, cookie).Header()["Set-Cookie"]), 1, name+write)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestARefusedLookChangesNoCookie(t *testing.T) {
+	m := manager(t, authortoken.Config{Renew: true})
+	for _, c := range []struct {
+		query, from string
+		want        int
+	}{
+		{"write=no", sameOrigin, http.StatusNoContent},
+		{"write=no&nonce=!", sameOrigin, http.StatusBadRequest},
+		{"write=no&nonce=1&x=%zz", sameOrigin, http.StatusBadRequest},
+		{"write=no&nonce=1", "Sec-Fetch-Site: same-site", http.StatusForbidden},
+	} {
+		w := serve(m.Middleware(m.HelloHandler()), request("GET", helloURL+c.query, cookieA, c.from, fetch))
+		assert.Equal(t, c.want, w.Code, c.query)
+		assert.Empty(t, w.Header()["Set-Cookie"], c.query)
+	}
+}
+
+func TestOnlyTrustedOriginsPassAPreflight(t *testing.T) {
+	m := manager(t, authortoken.Config{Renew: true, Guests: true, TrustedOrigins: []string{"https://app.example"}})
+	const asksFor, trusted = "Access-Control-Request-Method: POST", "Origin: https://app.example"
+	ask := func(method string, headers ...string) *httptest.ResponseRecorder {
+		headers = append(headers, crossSite, fetch, "Access-Control-Request-Headers: baggage,traceparent")
+		return serve(m.Middleware(m.HelloHandler()), request(method, helloURL+"nonce=1&guest=new", headers...))
+	}
+
+	w := ask("OPTIONS", asksFor, trusted)
+	assert.Equal(t, http.StatusNoContent, w.Code)
+	assert.Equal(t, http.Header{
+		"Cache-Control": {private + ", no-store"}, "Vary": {"Cookie"},
+		"Access-Control-Allow-Origin": {"https://app.example"}, "Access-Control-Allow-Credentials": {"true"},
+		"Access-Control-Allow-Headers": {"baggage,traceparent"},
+	}, w.Header())
+	assert.Empty(t, w.Body.String(), "it makes no guest")
+
+	for _, origin := range []string{"Origin: https://other.example", "Origin: null", "X: y"} {
+		w := ask("OPTIONS", asksFor, origin)
+		assert.Equal(t, http.StatusForbidden, w.Code, origin)
+		for name := range w.Header() {
+			assert.NotRegexp(t, "Access-Control|Set-Cookie", name, origin)
+		}
+	}
+	assert.Equal(t, http.StatusOK, ask("OPTIONS", trusted).Code, "this is no preflight")
+	assert.Equal(t, http.StatusOK, ask("GET", asksFor, trusted).Code, "nor is this")
 }
 
 func TestHelloWithoutAManager(t *testing.T) {
