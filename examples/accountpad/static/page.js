@@ -30,7 +30,8 @@ for (const form of /** @type {NodeListOf<HTMLFormElement>} */ (document.querySel
     body.set('pass', author.pass());
     try {
       const response = await author.change(() => fetch(form.action, {method: 'POST', body}));
-      if (response.ok && body.get('pass') && form.id === 'erase') await author.dropPass();
+      const passIsErased = response.ok && form.id === 'erase' && author.pass() === body.get('pass');
+      if (passIsErased && author.pass()) await author.dropPass(); // unless the socket's refusal came first
       say((await response.text()) || (response.ok && form.dataset.done) || 'That did not work. Try again soon.');
     } catch {
       say('The server did not answer. Try again.');

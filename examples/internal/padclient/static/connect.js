@@ -66,8 +66,7 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
     onTrouble(route === 'login' && !joinedFor ? 'sign-in' : 'offline');
 
     const due = waiting.after(ending);
-    // Firefox ends a socket as "going away" when a form is sent, whose logout a refresh could undo.
-    if (how !== 'going away') await askRoute(author);
+    await askRoute(author);
     while (turn === stops && route === 'down' && !waiting.takeBlindSocket()) await askRoute(author);
     await due;
     if (turn === stops) open();

@@ -8,13 +8,13 @@ import {WAITS} from './waiting.js';
  * @typedef {{type: 'CLIENT_VARS', data: Welcome} | {type: 'NEW_LINES', data: {lines: Line[]}}
  *   | {type: 'HEARTBEAT', data: {}} | {type: 'REFUSED', data: {reason: string}}} ServerMessage
  * @typedef {object} Ending
- * @property {'closed' | 'going away' | 'timed out' | 'refused'} how
+ * @property {'closed' | 'timed out' | 'refused'} how
  * @property {string} reason of a refusal
  * @property {string} [lineID] of the line that was on its way
  * @property {number} joinedFor in milliseconds, or 0 if it never joined
  */
 
-const [GOING_AWAY, TOO_BIG] = [1001, 1009]; // see RFC 6455, section 7.4.1
+const TOO_BIG = 1009; // a close code; see RFC 6455, section 7.4.1
 
 export class PadSocket {
   joinedAt = 0;
@@ -41,7 +41,7 @@ export class PadSocket {
     socket.onmessage = (/** @type {MessageEvent<string>} */ event) => this.#receive(JSON.parse(event.data));
     socket.onclose = ({code}) => {
       if (code === TOO_BIG && this.#lineID) this.#end('refused', 'it is too long');
-      else this.#end(code === GOING_AWAY ? 'going away' : 'closed');
+      else this.#end('closed');
     };
     this.#expect('answer', options.patience);
   }
