@@ -119,7 +119,7 @@ class Keeper {
   #refreshes;
   #renewal;
   #cookieChannel; // on which tabs post the fingerprint that they have found
-  #changeChannel; // on which they post that a change() starts or ends
+  #changeNews; // to which the page listens while its visitor is unknown
 
   /**
    * @param {HelloRoute} route
@@ -133,13 +133,13 @@ class Keeper {
     this.#refreshes = new Refreshes(`authortoken ${route.name}`, () => this.#settle(), closed);
     this.#renewal = new Renewal(renewEvery, () => this.refresh(), closed);
     this.#cookieChannel = new Channel(`authortoken ${route.name}`, (cookie) => this.#onCookieElsewhere(cookie));
-    this.#changeChannel = new Channel(`authortoken change ${route.name}`, () => this.#endUnknown());
+    this.#changeNews = new ChangeNews(`authortoken change ${route.name}`, () => this.#endUnknown());
 
     this.#cookieChannel.listen();
     if (this.#visitor === UNKNOWN) {
-      this.#changeChannel.listen();
+      this.#changeNews.listen();
     }
-    addEventListener('pagehide', () => this.#onPageHide(), {signal: closed});
+    addEventListener('pagehide', (event) => this.#onPageHide(event), {signal: closed});
     addEventListener('pageshow', (event) => this.#onPageShow(event), {signal: closed});
     addEventListener('online', () => this.#refreshes.endPause(), {signal: closed});
     document.addEventListener('visibilitychange', () => this.#onVisibilityChange(), {signal: closed});
@@ -238,18 +238,28 @@ class Keeper {
     }
   }
 
-  // A message to a page in the back-forward cache evicts it. That is right only for an
-  // unknown visitor's page, which has no other way to notice a change(), and so listens on.
-  #onPageHide() {
+  /**
+   * A message would evict the page from the back-forward cache, so it stops listening. Its
+   * sockets stay, as the page may still be sending.
+   * @param {PageTransitionEvent} event
+   */
+  #onPageHide(event) {
     this.#cookieChannel.stop();
+    if (event.persisted && this.#visitor === UNKNOWN) {
+      this.#changeNews.suspend();
+    }
   }
 
   /** @param {PageTransitionEvent} event */
   #onPageShow(event) {
-    if (event.persisted) {
-      this.#cookieChannel.listen();
-      this.#refreshes.askNow();
+    if (!event.persisted) {
+      return;
     }
+    this.#cookieChannel.listen();
+    if (this.#visitor === UNKNOWN) {
+      this.#changeNews.resume();
+    }
+    this.#refreshes.askNow();
   }
 
   // No channel tells of a plain form, another origin's page or a deleted cookie.
@@ -260,7 +270,7 @@ class Keeper {
   }
 
   #announceChange() {
-    this.#changeChannel.post('change');
+    this.#changeNews.announce();
     this.#endUnknown();
   }
 
@@ -349,7 +359,7 @@ class Keeper {
   #become(next) {
     const claimChanges = next.claim !== this.#visitor.claim;
     this.#visitor = next;
-    this.#changeChannel.stop();
+    this.#changeNews.stop();
     if (claimChanges) {
       const sockets = [...this.#sockets];
       this.#sockets.clear();
@@ -776,11 +786,7 @@ const unstored = new Map();
 
 /** @param {string} key */
 function readItem(key) {
-  try {
-    return unstored.get(key) ?? sessionStorage.getItem(key) ?? '';
-  } catch {
-    return '';
-  }
+  return unstored.get(key) ?? unlessBlocked(() => sessionStorage.getItem(key)) ?? '';
 }
 
 /**
@@ -797,6 +803,60 @@ function writeItem(key, value) {
     unstored.delete(key);
   } catch {
     unstored.set(key, value);
+  }
+}
+
+/**
+ * Tells pages that a change() starts or ends. One that is in the back-forward cache hears no
+ * channel. So it leaves a mark in localStorage, which the next change() takes away.
+ */
+class ChangeNews {
+  /** @type {string | undefined} */
+  #mark;
+  #name;
+  #onNews;
+  #channel;
+
+  /**
+   * @param {string} name of both the channel and the mark
+   * @param {() => void} onNews
+   */
+  constructor(name, onNews) {
+    this.#name = name;
+    this.#onNews = onNews;
+    this.#channel = new Channel(name, onNews);
+  }
+
+  announce() {
+    unlessBlocked(() => localStorage.removeItem(this.#name));
+    this.#channel.post('change');
+  }
+
+  listen() {
+    this.#channel.listen();
+  }
+
+  stop() {
+    this.#channel.stop();
+  }
+
+  suspend() {
+    this.stop();
+    if (!this.#readMark()) { // or another page depends on it too
+      unlessBlocked(() => localStorage.setItem(this.#name, String(Date.now())));
+    }
+    this.#mark = this.#readMark();
+  }
+
+  resume() {
+    this.listen();
+    if (this.#readMark() !== this.#mark) {
+      this.#onNews();
+    }
+  }
+
+  #readMark() {
+    return unlessBlocked(() => localStorage.getItem(this.#name)) ?? undefined;
   }
 }
 
@@ -840,11 +900,20 @@ class Channel {
   }
 
   #open() {
-    try {
-      return new BroadcastChannel(this.#name);
-    } catch {
-      return undefined; // the browser is too old, or blocks cookies
-    }
+    return unlessBlocked(() => new BroadcastChannel(this.#name));
+  }
+}
+
+/**
+ * A browser that blocks cookies throws on any use of storage or a channel. So does one that lacks it.
+ * @template T
+ * @param {() => T} use
+ */
+function unlessBlocked(use) {
+  try {
+    return use();
+  } catch {
+    return undefined;
   }
 }
 

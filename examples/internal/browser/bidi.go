@@ -24,6 +24,7 @@ type bidiSession struct {
 
 // bidiResult has the fields of every command's result that this package reads.
 type bidiResult struct {
+	Session  string
 	Context  string
 	Contexts []contextTree
 	Cookies  []struct {
@@ -128,9 +129,23 @@ func (b *bidi) perform(source object) error {
 	return err
 }
 
-func (b *bidi) newWindow() (driver, error) {
-	created, err := b.call("browsingContext.create", object{"type": "window"})
+func (b *bidi) open(kind string) (driver, error) {
+	created, err := b.call("browsingContext.create", object{"type": kind, "referenceContext": b.tab})
 	return &bidi{b.bidiSession, created.Context}, err
+}
+
+func (b *bidi) show() error {
+	_, err := b.call("browsingContext.activate", object{"context": b.tab})
+	return err
+}
+
+func (b *bidi) setLifecycle(state string) error {
+	devTools, err := b.call("goog:cdp.getSession", object{"context": b.tab})
+	if err != nil {
+		return err
+	}
+	_, err = b.call("goog:cdp.sendCommand", object{"session": devTools.Session, "method": "Page.setWebLifecycleState", "params": object{"state": state}})
+	return err
 }
 
 func (b *bidi) close() error {

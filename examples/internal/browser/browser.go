@@ -23,7 +23,9 @@ type driver interface {
 	screenshot(width, height int) ([]byte, error)
 	// perform plays the actions of one input device, in WebDriver's notation.
 	perform(source object) error
-	newWindow() (driver, error)
+	// open makes another "window", or another "tab" in this one.
+	open(kind string) (driver, error)
+	show() error
 	close() error
 }
 
@@ -57,13 +59,43 @@ func (b *Browser) Tab(t *testing.T) Tab { return Tab{t: t, driver: b.driver} }
 // For returns the same tab for a subtest.
 func (tab Tab) For(t *testing.T) Tab { return Tab{t: t, driver: tab.driver} }
 
-// Another opens a second tab of the same browser, until the test ends.
+// Another opens a second tab of the same browser, until the test ends. It has a window of
+// its own, so both are visible.
 func (tab Tab) Another() Tab {
 	tab.t.Helper()
-	d, err := tab.driver.newWindow()
+	return tab.open("window")
+}
+
+// InFront is Another for a tab that hides this one, until [Tab.Show].
+func (tab Tab) InFront() Tab {
+	tab.t.Helper()
+	tab.Show()
+	front := tab.open("tab")
+	front.Show()
+	return front
+}
+
+func (tab Tab) open(kind string) Tab {
+	tab.t.Helper()
+	d, err := tab.driver.open(kind)
 	require.NoError(tab.t, err)
 	tab.t.Cleanup(func() { _ = d.close() })
 	return Tab{t: tab.t, driver: d}
+}
+
+// Show brings the tab to the front of its window.
+func (tab Tab) Show() {
+	tab.t.Helper()
+	require.NoError(tab.t, tab.driver.show())
+}
+
+// Freeze stops a Chromium tab's tasks, as that browser does to one that has long been hidden.
+func (tab Tab) Freeze() (thaw func()) {
+	tab.t.Helper()
+	chromium, ok := tab.driver.(*bidi)
+	require.True(tab.t, ok)
+	require.NoError(tab.t, chromium.setLifecycle("frozen"))
+	return func() { require.NoError(tab.t, chromium.setLifecycle("active")) }
 }
 
 // Open loads url as if it were typed, and waits for its frames and images.

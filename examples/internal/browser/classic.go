@@ -86,10 +86,13 @@ func (c classic) perform(source object) error {
 	return c.post("/actions", object{"actions": []object{source}})
 }
 
-func (c classic) newWindow() (driver, error) {
-	created, err := command[struct{ Handle string }](c, http.MethodPost, "/window/new", object{"type": "window"})
+func (c classic) open(kind string) (driver, error) {
+	created, err := command[struct{ Handle string }](c, http.MethodPost, "/window/new", object{"type": kind})
 	return classic{c.classicSession, created.Handle}, err
 }
+
+// WebKitGTK's first tab stays in front, whichever one is switched to.
+func (classic) show() error { return errors.ErrUnsupported }
 
 func (c classic) close() error {
 	_, err := command[json.RawMessage](c, http.MethodDelete, "/window", nil)

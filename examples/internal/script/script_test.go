@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -25,33 +26,38 @@ type visit struct {
 
 type visits map[string]func(*testing.T, visit)
 
+// These turn on something in which engines can differ.
 var inEveryEngine = visits{
-	"socket drops":                  socketDrops,
+	"socket drops":               socketDrops,
+	"route is down at load":      routeIsDownAtLoad,
+	"last message in pagehide":   lastMessage,
+	"another tab logs out":       anotherTabLogsOut,
+	"logout during a look":       logoutDuringALook,
+	"slow logout by a form":      slowLogoutByForm,
+	"page on another origin":     pageOnAnotherOrigin,
+	"subprotocols and URLs":      subprotocols,
+	"failures of the route":      routeFails,
+	"unusual pages":              unusualPages,
+	"belief: late answers":       lateAnswers,
+	"belief: locks and channels": locksAndChannels,
+	"belief: a tab's storage":    tabStorage,
+}
+
+// These turn on the script's own logic. The model searches its orders of events.
+var inOneEngine = visits{
 	"cookie deleted, slow route":    cookieDeleted,
 	"only the socket is used":       onlyTheSocketIsUsed,
-	"another tab logs out":          anotherTabLogsOut,
-	"slow logout by a form":         slowLogoutByForm,
 	"first visits race":             firstVisitsRace,
 	"renewal and logout take turns": renewalAndLogoutTakeTurns,
 	"proxy loses the cookie":        proxyLosesTheCookie,
-	"page on another origin":        pageOnAnotherOrigin,
-	"subprotocols":                  subprotocols,
-	"what a refresh resolves to":    outcomes,
-	"change hangs":                  changeHangs,
+	"slow reload in onChange":       slowReload,
 	"tabs reload in onChange":       tabsReloadInOnChange,
-}
-
-// These turn on the script's own logic, and on nothing in which engines differ.
-var inOneEngine = visits{
-	"answer is replayed":        answerIsReplayed,
-	"refreshes fail":            refreshesFail,
-	"route is down at load":     routeIsDownAtLoad,
-	"old replica":               oldReplica,
-	"stored pass":               storedPass,
-	"frames share a pass":       framesShareAPass,
-	"pass is dropped":           passIsDropped,
-	"logout leaves a guest":     logoutLeavesAGuest,
-	"slips of the calling page": callersSlips,
+	"answer is replayed":            answerIsReplayed,
+	"replica without the script":    oldReplica,
+	"slips of the calling page":     callersSlips,
+	"released script":               releasedScript,
+	"released server":               releasedServer,
+	"belief: a frozen tab":          frozenTab,
 }
 
 func TestScript(t *testing.T) {
@@ -59,8 +65,13 @@ func TestScript(t *testing.T) {
 		t.Run(string(engine), func(t *testing.T) {
 			t.Parallel()
 			tab, all := browser.Launch(t, engine, browser.Blocked).Tab(t), maps.Clone(inEveryEngine)
+			if engine != browser.WebKit { // whose driver cannot bring a tab to the front
+				all["belief: a tab that is shown"] = tabIsShown
+			}
 			if engine == browser.Chromium {
 				maps.Copy(all, inOneEngine)
+			} else {
+				all["belief: Back"] = back // see TestBackInChromium
 			}
 			for _, name := range slices.Sorted(maps.Keys(all)) {
 				t.Run(name, func(t *testing.T) { all[name](t, visit{newSite(t, recommended), tab.For(t), engine}) })
@@ -88,10 +99,10 @@ func socketDrops(t *testing.T, v visit) {
 
 			s.drop()
 			assert.Equal(t, who+" "+who, events(v.tab, 2), kind+query)
-			fetches := map[bool]int32{false: 3, true: 4}[isGuest]
+			fetches := map[bool]int32{false: 3, true: 5}[isGuest] // a look that finds no cookie is followed by a write and a look
 			browser.Reaches(t, s.Count("/hello"), fetches)
 			if !isGuest {
-				assert.Regexp(t, `^[\w.]+=[^;]+$`, v.tab.Eval(`(await fetch('/cookies')).text()`), "it holds one cookie")
+				assert.Regexp(t, `^[\w.]+=[^;]+$`, sent(v.tab), "it holds one cookie")
 			}
 			admitted, refusals := s.seen()
 			assert.Equal(t, []string{who, who}, admitted)
@@ -120,14 +131,15 @@ func cookieDeleted(t *testing.T, v visit) {
 
 func onlyTheSocketIsUsed(t *testing.T, v visit) {
 	c := recommended
-	c.MaxAge = 5 * time.Second
+	c.MaxAge = 4 * time.Second
 	s, unrenewed := newSite(t, c), newSite(t, c)
 	control := v.tab.Another()
 	joined(control.Open(unrenewed.url + "/wrapped"))
-	who := joined(v.tab.Open(s.url + "/wrapped?renewEvery=500"))
+	control.Eval(`author.close()`)
+	who := joined(v.tab.Open(s.url + "/wrapped"))
 	time.Sleep(c.MaxAge + time.Second)
 
-	assert.Empty(t, control.Eval(`(await fetch('/cookies')).text()`), "without a renewal it has expired")
+	assert.Empty(t, sent(control), "without a renewal it has expired")
 	admitted, _ := s.seen()
 	assert.Equal(t, []string{who}, admitted)
 	assert.Equal(t, who, s.agree(1), "the socket stays open")
@@ -154,8 +166,30 @@ func anotherTabLogsOut(t *testing.T, v visit) {
 	}
 }
 
-// Firefox closes a page's sockets as soon as a form is sent. A renewal that started then would
-// bring the old cookie back.
+// No lock keeps these tabs apart, so the late answer must not write.
+func logoutDuringALook(t *testing.T, v visit) {
+	domain := browser.Host("pad")
+	sibling, c := otherSite(t, "app."+domain), recommended
+	c.TrustedOrigins = []string{sibling}
+	plain, secure := newSiteAt(t, "http", browser.Host("pad"), recommended), newSiteAt(t, "https", "pad."+domain, c)
+	other := v.tab.Another()
+	for s, page := range map[*site]string{plain: plain.url + "/static", secure: sibling + "/static?server=" + secure.url} {
+		old := joined(other.Open(page))
+		ready(v.tab.Open(s.url + "/static?idle"))
+		asked, release := s.hold("/hello")
+		s.drop()
+		await(t, asked)
+		v.tab.Eval(logOut)
+		next := sent(v.tab)
+		release()
+		other.Eval(`author.refresh()`)
+		assert.Equal(t, next, sent(v.tab))
+		assert.Equal(t, "author:"+v.tab.Eval("author.id()"), s.agree(1, old))
+	}
+}
+
+// Firefox closes a page's sockets as soon as a form is sent. The refresh that starts then must
+// not bring the old cookie back.
 func slowLogoutByForm(t *testing.T, v visit) {
 	old := joined(v.tab.Open(v.url + "/wrapped"))
 	_, releaseHello := v.hold("/hello")
@@ -182,18 +216,6 @@ func firstVisitsRace(t *testing.T, v visit) {
 	release()
 	assert.Equal(t, v.agree(2, early), joined(v.tab))
 	v.fallsQuiet()
-
-	// Two static pages take turns, so there is only ever one token.
-	s := newSite(t, recommended)
-	asked, release = s.hold("/hello")
-	v.tab.Open(s.url + "/static")
-	await(t, asked)
-	waitsForTheLock(t, other.Open(s.url+"/static"))
-	release()
-	who := s.agree(2)
-	s.fallsQuiet()
-	admitted, _ := s.seen()
-	assert.Equal(t, []string{who, who}, admitted)
 }
 
 func waitsForTheLock(t *testing.T, tab browser.Tab) {
@@ -206,9 +228,8 @@ func waitsForTheLock(t *testing.T, tab browser.Tab) {
 func renewalAndLogoutTakeTurns(t *testing.T, v visit) {
 	other := v.tab.Another()
 	old := joined(v.tab.Open(v.url + "/wrapped"))
-	joined(other.Open(v.url + "/wrapped"))
 	asked, release := v.hold("/hello")
-	other.Eval(`void author.refresh()`)
+	other.Open(v.url + "/static") // which writes as it loads
 	await(t, asked)
 	v.tab.Eval("void " + logOut)
 	waitsForTheLock(t, v.tab)
@@ -252,6 +273,18 @@ func pageOnAnotherOrigin(t *testing.T, v visit) {
 	assert.Regexp(t, "^author:", own)
 	assert.Equal(t, own, joined(from(s.url)))
 
+	var preflights atomic.Int32
+	s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		next.ServeHTTP(w, r)
+		if r.Method == http.MethodOptions {
+			preflights.Add(1)
+			assert.Empty(t, w.Header()["Set-Cookie"])
+		}
+	})
+	traced := ready(v.tab.Open(sibling + "/static?monitored&server=" + s.url))
+	assert.Equal(t, own, "author:"+traced.Eval("author.id()"))
+	assert.Positive(t, preflights.Load())
+
 	separate := joined(from(elsewhere))
 	assert.NotEqual(t, own, separate)
 	assert.Equal(t, v.engine == browser.WebKit, strings.HasPrefix(separate, "guest:"))
@@ -260,6 +293,7 @@ func pageOnAnotherOrigin(t *testing.T, v visit) {
 	before, _ := s.seen()
 	sockets := s.Count("/socket").Load()
 	assert.Equal(t, "down authortoken.unknown", ready(from(stranger)).Eval(`await author.refresh() + ' ' + author.claim()`))
+	assert.Contains(t, v.tab.Eval("warnings"), "TrustedOrigins")
 	browser.Reaches(t, s.Count("/socket"), sockets+2)
 	admitted, refusals := s.seen()
 	assert.Equal(t, slices.Compact(before), slices.Compact(admitted)) // in Firefox, a page may reconnect as it is left
@@ -286,4 +320,11 @@ func subprotocols(t *testing.T, v visit) {
 		assert.Equal(t, strings.Split(want, ",")[0], chosen, argument)
 		assert.Equal(t, want+", "+claim, <-offers)
 	}
+
+	// This WebSocket takes only the URLs that an older browser's does.
+	ready(v.tab.Open(v.url + "/wrapped?idle&old"))
+	for _, url := range []string{`'/socket'`, `'socket'`, `location.origin + '/socket'`, `new URL('/socket', location)`} {
+		assert.Equal(t, strings.Replace(v.url, "https", "wss", 1)+"/socket", v.tab.Eval(`new author.WebSocket(`+url+`).url`))
+	}
+	assert.Equal(t, "SyntaxError", v.tab.Eval(`(async () => new author.WebSocket('wss://['))().catch(({name}) => name)`))
 }

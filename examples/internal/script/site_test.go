@@ -33,6 +33,7 @@ type site struct {
 	open     map[*websocket.Conn]string // each socket's author
 	admitted []string                   // every socket's author so far
 	refusals []error
+	heard    []string // the messages of all sockets
 }
 
 // pages serves testdata/page.js, and sets no cookie.
@@ -41,6 +42,7 @@ func pages() *http.ServeMux {
 	mux.Handle("/echo", browser.Echo)
 	mux.Handle("/plant", browser.Plant)
 	mux.Handle("/page.js", http.FileServer(http.Dir("testdata")))
+	mux.Handle("/reload.js", http.FileServer(http.Dir("testdata")))
 	mux.Handle("/static", page)
 	return mux
 }
@@ -95,7 +97,13 @@ func (s *site) socket(w http.ResponseWriter, r *http.Request) {
 	who := map[bool]string{false: "author:", true: "guest:"}[state.IsGuest()] + token.Hash()[:16]
 	s.locked(func() { s.open[conn], s.admitted = who, append(s.admitted, who) })
 	_ = conn.Write(r.Context(), websocket.MessageText, []byte(who))
-	<-conn.CloseRead(r.Context()).Done()
+	for {
+		_, message, err := conn.Read(r.Context())
+		if err != nil {
+			break
+		}
+		s.locked(func() { s.heard = append(s.heard, string(message)) })
+	}
 	s.locked(func() { delete(s.open, conn) })
 }
 
@@ -110,6 +118,14 @@ func (s *site) seen() (admitted []string, refusals []error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.Clone(s.admitted), slices.Clone(s.refusals)
+}
+
+// hears waits for a message from any socket.
+func (s *site) hears(message string) {
+	s.t.Helper()
+	require.EventuallyWithT(s.t, func(t *assert.CollectT) {
+		s.locked(func() { assert.Contains(t, s.heard, message) })
+	}, 30*time.Second, 5*time.Millisecond)
 }
 
 // drop breaks every socket.
@@ -184,6 +200,9 @@ func ready(tab browser.Tab) browser.Tab {
 	tab.Await("document.body.dataset.ready")
 	return tab
 }
+
+// sent returns the cookies that the page's requests carry.
+func sent(tab browser.Tab) string { return tab.Eval(`(await fetch('/cookies')).text()`) }
 
 // events waits until the page's log has n entries, and returns it.
 func events(tab browser.Tab, n int) string {

@@ -2,50 +2,76 @@
 // Its URL's query has the options.
 
 const query = new URLSearchParams(location.search);
-const server = query.get('server') ?? location.origin;
+const server = query.get('server') ?? '';
 /** @type {typeof import('/authortoken.js')} */
 const {keepAuthor} = await import(`${server}/authortoken.js`);
 
 const log = (/** @type {string} */ event) => document.body.append(`${event} `);
+/** @type {string[]} */
+const warnings = [];
+console.warn = (warning) => warnings.push(warning);
 
 if (query.has('noStorage')) {
-  const blocked = {get() { throw new DOMException('blocked', 'SecurityError'); }};
+  const blocked = {
+    get() {
+      throw new DOMException('blocked', 'SecurityError');
+    },
+  };
   Object.defineProperties(window, {sessionStorage: blocked, BroadcastChannel: blocked});
   Object.defineProperty(navigator, 'locks', blocked);
 }
 
-// The script's waits are recorded, and pass `speed` times as fast.
-const [wait, timeout] = [setTimeout.bind(window), AbortSignal.timeout.bind(AbortSignal)];
-/** @type {number[]} */
-const waits = [];
-Object.assign(window, {
-  waits,
-  setTimeout(/** @type {() => void} */ f, ms = 0, /** @type {[]} */ ...rest) {
-    if (!new Error().stack?.includes('authortoken.js')) return wait(f, ms, ...rest);
-    waits.push(ms);
-    return wait(f, ms / Number(query.get('speed') ?? 1));
-  },
-});
-AbortSignal.timeout = (ms) => timeout(ms / Number(query.get('impatience') ?? 1));
+// This takes away what Safari 15.0 lacks.
+if (query.has('old')) {
+  Reflect.deleteProperty(AbortSignal, 'timeout');
+  Reflect.deleteProperty(AbortSignal, 'any');
+  Reflect.deleteProperty(Promise, 'withResolvers');
+  Reflect.deleteProperty(Navigator.prototype, 'locks');
+  Reflect.deleteProperty(window, 'BroadcastChannel');
+  window.WebSocket = class extends WebSocket {
+    /** @param {ConstructorParameters<typeof WebSocket>} args */
+    constructor(...args) {
+      super(/^wss?:/.test(String(args[0])) ? args[0] : 'ftp://refused', args[1]);
+    }
+  };
+}
 
-const author = await keepAuthor(`${server}/hello`, {
-  renewEvery: query.has('renewEvery') ? Number(query.get('renewEvery')) : undefined,
-  onChange() {
-    log('change');
-    if (query.has('reload')) location.reload();
-    if (query.has('throw')) throw new Error('a slip in onChange');
-  },
-});
+// This is a monitoring script, whose fetch takes only a string and adds a header.
+if (query.has('monitored')) {
+  const {fetch} = window;
+  window.fetch = (url, init) => fetch(/** @type {string} */ (url).trim(), {...init, headers: {traceparent: '1'}});
+}
+
+if (query.has('base')) {
+  document.head.append(Object.assign(document.createElement('base'), {href: query.get('base')}));
+}
+
+function onChange() {
+  log('change');
+  if (query.has('throw')) {
+    throw new Error('a slip in onChange');
+  }
+}
+
+const author = query.has('reload') ? (await import('./reload.js')).author : await keepAuthor(`${server}/hello`, {onChange});
 
 function connect() {
-  const socket = new author.WebSocket(`${server.replace('http', 'ws')}/socket`, query.get('protocol') ?? undefined);
-  socket.onmessage = ({data}) => log((document.body.title = data));
-  socket.onclose = () => ((document.body.title = ''), wait(connect, 50));
+  const socket = new author.WebSocket(`${(server || location.origin).replace('http', 'ws')}/socket`);
+  socket.onmessage = ({data}) => {
+    document.body.title = data;
+    log(data);
+  };
+  socket.onclose = () => {
+    document.body.title = '';
+    setTimeout(connect, 50);
+  };
   Object.assign(window, {socket});
 }
 
-Object.assign(window, {author, connect});
+Object.assign(window, {keepAuthor, author, connect, warnings});
 document.body.dataset.ready = 'yes';
-if (!query.has('idle')) connect();
+if (!query.has('idle')) {
+  connect();
+}
 
 export {};

@@ -1,0 +1,61 @@
+// BroadcastChannel. A frozen page hears later. A page in the back-forward cache never hears,
+// and all but WebKit evict it.
+
+export class Channel {
+  /** @type {((event: {data: string}) => void) | undefined} */
+  onmessage;
+  #page;
+
+  /**
+   * @param {import('./page.js').Page} page
+   * @param {string} name
+   */
+  constructor(page, name) {
+    if (page.world.settings.storage === 'blocked') {
+      throw new Error('SecurityError');
+    }
+    this.#page = page;
+    this.name = name;
+    page.channels.add(this);
+  }
+
+  /** @param {string} data */
+  postMessage(data) {
+    const {world, tab} = this.#page;
+    for (const page of world.pages) {
+      const hearers = [...page.channels].filter((other) => other !== this && other.name === this.name);
+      if (page.tab.origin !== tab.origin || hearers.length === 0) {
+        continue;
+      }
+      if (page.state === 'cached') {
+        world.rules.onEviction(page);
+        page.tab.evict();
+        continue;
+      }
+      for (const hearer of hearers) {
+        page.after(1, () => hearer.#hear(data));
+      }
+    }
+  }
+
+  close() {
+    this.#page.channels.delete(this);
+  }
+
+  /** @param {string} data */
+  #hear(data) {
+    if (this.#page.channels.has(this)) {
+      this.onmessage?.({data});
+    }
+  }
+}
+
+/** @param {import('./page.js').Page} page */
+export function channelClass(page) {
+  return class extends Channel {
+    /** @param {string} name */
+    constructor(name) {
+      super(page, name);
+    }
+  };
+}

@@ -1,0 +1,168 @@
+// One browser, one server, and the network between them. Tabs are in tab.js, and what the
+// script can touch is in page.js.
+//
+// Each belief about browsers that this folder rests on has a journey in ../beliefs_test.go.
+
+import {Clock, DAY, Dice} from './clock.js';
+import {WebLock} from './locks.js';
+import {Rules} from './rules.js';
+import {Server} from './server.js';
+import {Tab} from './tab.js';
+
+/**
+ * @typedef {object} Settings
+ * @property {boolean} hasLocks is false on plain HTTP
+ * @property {boolean} keepsCookies
+ * @property {'works' | 'full' | 'blocked'} storage where 'blocked' covers localStorage, locks and channels too
+ * @property {boolean} needsConsent so only a login sets a first cookie
+ * @property {boolean} guests
+ * @property {number} maxAge
+ * @property {number} renewEvery
+ * @property {number} releasedReplicas is the share of answers that they give
+ * @property {number} refusalCode with which the server closes a socket that it refuses
+ */
+
+/** @type {Settings} */
+const USUAL = {
+  hasLocks: true,
+  keepsCookies: true,
+  storage: 'works',
+  needsConsent: false,
+  guests: true,
+  maxAge: 60 * DAY,
+  renewEvery: DAY,
+  releasedReplicas: 0,
+  refusalCode: 1006,
+};
+
+/**
+ * A number is a status that the hello route answers with. Only 'offline' stops sockets too.
+ * @typedef {'sound' | 'slow' | 'silent' | 'cached' | 'offline' | number} Network
+ */
+
+export class World {
+  clock = new Clock();
+  /** @type {Network} */
+  network = 'sound';
+  /** @type {Set<Tab>} */
+  tabs = new Set();
+  /** @type {Set<import('./page.js').Page>} all but those that have gone */
+  pages = new Set();
+  /** @type {import('./server.js').Answer | undefined} the latest, which a cache replays */
+  cached;
+
+  #jar = {token: '', expires: 0};
+  /** @type {Map<string, WebLock>} */
+  #locks = new Map();
+  /** @type {Map<string, Map<string, string>>} */
+  #localStorage = new Map();
+
+  /**
+   * @param {number} seed
+   * @param {Partial<Settings>} settings
+   */
+  constructor(seed, settings) {
+    this.dice = new Dice(seed);
+    this.settings = {...USUAL, ...settings};
+    this.server = new Server(this.settings);
+    this.rules = new Rules(this);
+  }
+
+  /**
+   * @param {import('./scripts.js').Script} script
+   * @param {string} [origin] of the page; all origins here share one site, and so one cookie
+   */
+  openTab(script, origin = 'https://pad.example') {
+    const tab = new Tab(this, origin);
+    this.tabs.add(tab);
+    return tab.addPage(script);
+  }
+
+  /** @param {string} origin */
+  lockOf(origin) {
+    const lock = this.#locks.get(origin) ?? new WebLock();
+    this.#locks.set(origin, lock);
+    return lock;
+  }
+
+  /** @param {string} origin */
+  localStorageOf(origin) {
+    const items = this.#localStorage.get(origin) ?? new Map();
+    this.#localStorage.set(origin, items);
+    return items;
+  }
+
+  cookie() {
+    return this.clock.real() < this.#jar.expires ? this.#jar.token : '';
+  }
+
+  /** @param {string} token or "" to delete the cookie */
+  setCookie(token) {
+    if (this.settings.keepsCookies) {
+      this.#jar = {token, expires: this.clock.real() + this.settings.maxAge};
+    }
+  }
+
+  /** @param {Network} network */
+  setNetwork(network) {
+    const comesOnline = this.network === 'offline' && network !== 'offline';
+    this.network = network;
+    this.rules.onHindrance(this.pages);
+    for (const page of this.pages) {
+      if (network === 'offline') {
+        page.dropSockets(1006);
+      } else if (comesOnline) {
+        page.after(0, () => page.dispatch('online'));
+      }
+    }
+  }
+
+  /** Returns how long a message takes one way. That is longer than a word between tabs takes. */
+  latency() {
+    const longest = this.network === 'slow' ? this.dice.pick([500, 3000, 7000]) : 50;
+    return 5 + this.dice.roll() * longest;
+  }
+
+  /** @param {string} token whose sockets the server closes */
+  revoke(token) {
+    this.server.revoked.add(token);
+    for (const page of this.pages) {
+      for (const socket of page.sockets) {
+        if (socket.author === token) {
+          socket.end(1008, 'revoked');
+        }
+      }
+    }
+  }
+
+  /**
+   * Lets time pass. The rules are checked after each task, once its promises have settled.
+   * @param {number} time
+   */
+  async wait(time) {
+    const end = this.clock.steady + time;
+    await this.#check();
+    for (let task = this.clock.next(end); task; task = this.clock.next(end)) {
+      if (task.cancelled) {
+        continue;
+      }
+      if (task.page && task.page.state !== 'running') {
+        task.page.held.push(task);
+        continue;
+      }
+      task.run();
+      if (task.page) {
+        await this.#check();
+      }
+    }
+  }
+
+  async #check() {
+    await new Promise((drained) => setImmediate(drained));
+    if (this.#jar.token && !this.cookie()) {
+      this.rules.onExpiry(this.#jar.expires);
+      this.#jar.token = '';
+    }
+    this.rules.afterTask();
+  }
+}
