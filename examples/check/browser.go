@@ -60,17 +60,22 @@ type response struct {
 }
 
 func responseOf(resp *http.Response) response {
-	got := response{status: resp.StatusCode, header: resp.Header, all: resp.Cookies()}
-	for _, c := range got.all {
+	got := response{status: resp.StatusCode, header: resp.Header}
+	got.addCookies(resp.Cookies())
+	return got
+}
+
+func (r *response) addCookies(cookies []*http.Cookie) {
+	r.all = append(r.all, cookies...)
+	for _, c := range cookies {
 		switch {
 		case !isOurs(c):
 		case strings.HasSuffix(c.Name, "embed.token"):
-			got.embed = c
+			r.embed = c
 		default:
-			got.own = c
+			r.own = c
 		}
 	}
-	return got
 }
 
 // withoutTokens keeps only the server's other cookies.
@@ -121,11 +126,37 @@ func (b *browser) try(t trip) response {
 	return r
 }
 
+// visitEmbed loads the page as a newcomer in another site's frame. It reports false if no
+// such frame gets an author of its own.
+func (b *browser) visitEmbed() (frame response, hasEmbeds bool) {
+	limit, listsSites := framingLimit(b.first.header, b.page)
+	if !b.isHTTPS() || limit != "" && !listsSites {
+		return response{}, false
+	}
+	frame = b.try(framed)
+	return frame, frame.isStranger()
+}
+
+// giveUp ends the run, because a request got no answer that can be judged.
+func (b *browser) giveUp(why error) verdict {
+	b.silence = why
+	return verdict{result: noAnswer}
+}
+
+// redirectTarget returns where the answer to a request for u redirects, or nil.
+func redirectTarget(u *url.URL, status int, h http.Header) *url.URL {
+	target, err := u.Parse(h.Get("Location"))
+	if err != nil || status/100 != 3 || h.Get("Location") == "" {
+		return nil
+	}
+	return target
+}
+
 // detour says how to get past a redirect or a login, or is nil if the answer to a
 // request for u is neither.
 func (b *browser) detour(what string, u *url.URL, status int, h http.Header) error {
 	const wayIn = `give the login's cookie or key with -header "Name: value", or put user:password@ in the URL`
-	if location, err := u.Parse(h.Get("Location")); err == nil && status/100 == 3 && h.Get("Location") != "" {
+	if location := redirectTarget(u, status, h); location != nil {
 		location.User = nil
 		return fmt.Errorf("the %s answered %s, with Location %q; check that URL, or if it is a login, %s", what, statusText(status), b.redact(location.String()), wayIn)
 	}

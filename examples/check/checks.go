@@ -46,8 +46,7 @@ var checks = []struct {
 func firstVisit(b *browser) verdict {
 	b.first = b.get(typed, nil)
 	if err := b.detour("page", b.page, b.first.status, b.first.header); err != nil {
-		b.silence = err
-		return verdict{}
+		return b.giveUp(err)
 	}
 	const unless = " If the page waits for consent or a login, give that cookie with -header, or check a route that always sets the token."
 	switch c := b.first.own; {
@@ -57,8 +56,7 @@ func firstVisit(b *browser) verdict {
 	case c != nil:
 		return verdict{ok, fmt.Sprintf("A newcomer gets the cookie %q.", c.Name)}
 	case b.first.status >= http.StatusMultipleChoices:
-		b.silence = fmt.Errorf("the page answered %s; give the URL at which a browser shows a pad, and any login with -header", statusText(b.first.status))
-		return verdict{}
+		return b.giveUp(fmt.Errorf("the page answered %s; give the URL at which a browser shows a pad, and any login with -header", statusText(b.first.status)))
 	case isPrivate(b.first.header):
 		return verdict{fault, "The page is private but sets no token. Have the proxy pass each Set-Cookie line on unchanged, " +
 			"keep the page out of caches, and check that Config.Path covers this URL." + unless}

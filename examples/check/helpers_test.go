@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -92,11 +93,27 @@ func inTurn(handlers ...http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handlers[int(turn.Add(1))%len(handlers)].ServeHTTP(w, r) })
 }
 
+// atOnce runs a subtest for each case, all together. They mostly wait, and t.Parallel would
+// start only one for each core.
+func atOnce[Case any](t *testing.T, cases map[string]Case, test func(*testing.T, Case)) {
+	t.Helper()
+	var running sync.WaitGroup
+	for name, c := range cases {
+		running.Go(func() {
+			t.Run(name, func(t *testing.T) { test(t, c) })
+		})
+	}
+	running.Wait()
+}
+
 // split gives the socket's route to another handler.
-func split(page, socket http.Handler) http.Handler {
+func split(page, socket http.Handler) http.Handler { return withRoute(page, "/socket", socket) }
+
+// withRoute gives one route of a site to another handler.
+func withRoute(site http.Handler, pattern string, h http.Handler) http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("/", page)
-	mux.Handle("/socket", socket)
+	mux.Handle("/", site)
+	mux.Handle(pattern, h)
 	return mux
 }
 
@@ -149,10 +166,10 @@ func checkAtPace(t *testing.T, second time.Duration, args ...string) (o outcome)
 		return new(net.Dialer).DialContext(ctx, kind, "127.0.0.1:"+port)
 	}
 	var out strings.Builder
-	o.code = run(t.Context(), args, &out, &out, network{dial, second})
+	o.code = run(t.Context(), args, &out, &out, network{dial, second, max(15*second, 6*time.Second)})
 	o.output = out.String()
 	checksScript := slices.Contains(args, "-hello")
-	assert.LessOrEqual(t, int(connections.Load()), map[bool]int{false: 53, true: 66}[checksScript])
+	assert.LessOrEqual(t, int(connections.Load()), map[bool]int{false: 53, true: 76}[checksScript])
 	assert.NotRegexp(t, `[tg]\.\w{20}|hush|[\w-]{60}`, o.output)
 	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
 		if m[2] == string(fault) {

@@ -3,9 +3,10 @@
 //
 //	check [-insecure] [-header "Name: value"]... [-hello URL] [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
 //
-// It sends about 60 GET requests and one POST to the hello route, only to the URLs given.
-// It prints no token, pass, header value or answer of a socket. It exits with 0 if it
-// found no fault, 1 if it did, and 2 on bad usage or if it could not reach the pad.
+// It sends about 70 GET requests, and a few POSTs to the hello route. They go only to the
+// URLs given, and to where that route redirects on its own origin. It prints no token,
+// pass, header value or answer of a socket. It exits with 0 if it found no fault, 1 if it
+// did, and 2 on bad usage or if it could not reach the pad.
 package main
 
 import (
@@ -28,8 +29,9 @@ const (
 )
 
 func main() {
+	const patience = 15 * time.Second
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
-	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr, network{(&net.Dialer{Timeout: patience}).DialContext, time.Second})
+	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr, network{(&net.Dialer{Timeout: patience}).DialContext, time.Second, patience})
 	cancel()
 	os.Exit(code)
 }

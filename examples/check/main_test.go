@@ -109,7 +109,7 @@ func TestItStopsWhenTimeIsUp(t *testing.T) {
 		<-r.Context().Done()
 	}))
 	var out strings.Builder
-	assert.Equal(t, exitTrouble, run(ctx, []string{stalls}, &out, &out, network{new(net.Dialer).DialContext, time.Second}))
+	assert.Equal(t, exitTrouble, run(ctx, []string{stalls}, &out, &out, network{new(net.Dialer).DialContext, time.Second, time.Minute}))
 	assert.Contains(t, out.String(), "canceled")
 }
 

@@ -9,12 +9,11 @@ import (
 	"time"
 )
 
-const patience = 15 * time.Second // for each step of a request
-
 // A network is how requests reach the pad, and how fast time goes there.
 type network struct {
-	dial   func(ctx context.Context, network, address string) (net.Conn, error)
-	second time.Duration // the unit of every pause, which tests shorten
+	dial     func(ctx context.Context, network, address string) (net.Conn, error)
+	second   time.Duration // the unit of every pause, which tests shorten
+	patience time.Duration // for each step of a request
 }
 
 // client returns one that follows no redirect and uses no forward proxy.
@@ -24,8 +23,8 @@ func (n network) client(insecure bool) *http.Client {
 		Transport: &pacer{second: n.second, next: &http.Transport{
 			DialContext:           n.dial,
 			TLSClientConfig:       &tls.Config{InsecureSkipVerify: insecure},
-			TLSHandshakeTimeout:   patience,
-			ResponseHeaderTimeout: patience,
+			TLSHandshakeTimeout:   n.patience,
+			ResponseHeaderTimeout: n.patience,
 			DisableKeepAlives:     true, // or a load balancer might show only one replica
 		}},
 	}

@@ -1,16 +1,10 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
-
-	"github.com/coder/websocket"
-
-	"github.com/authortoken/authortoken"
 )
 
 // This file has the two checks of sockets that carry no claim.
@@ -126,66 +120,12 @@ func compareAuthors(b *browser, visits []response) verdict {
 // embedCookieThatIsLost returns its name, or "". A route that lets cookies through by
 // name may know only the own cookie's.
 func embedCookieThatIsLost(b *browser) string {
-	if limit, listsSites := framingLimit(b.first.header, b.page); limit != "" && !listsSites {
-		return "" // there are no embeds
-	}
-	frame := b.try(framed)
-	if !frame.isStranger() {
+	frame, hasEmbeds := b.visitEmbed()
+	if !hasEmbeds {
 		return ""
 	}
 	if author := b.whoAmI(frame, b.origin()); author != "" && author == b.whoAmI(frame, b.origin()) {
 		return ""
 	}
 	return frame.embed.Name
-}
-
-// dial opens a socket as Chromium would after the visit, from a page on origin. With
-// no origin, it opens one as a program would.
-func (b *browser) dial(visit response, origin string) (*websocket.Conn, *http.Response, error) {
-	dial := &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: b.headerAfter(visit, b.socket)}
-	if dial.HTTPHeader.Del("Origin"); origin != "" {
-		dial.HTTPHeader.Set("Origin", origin)
-	}
-	if visit.claim != "" && !b.claimsInMessages() {
-		dial.Subprotocols = []string{authortoken.Subprotocol, visit.claim}
-	}
-	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), dial)
-	if err != nil && (b.ctx.Err() != nil || resp != nil && resp.StatusCode == http.StatusTooManyRequests) {
-		b.silence = err
-	}
-	return conn, resp, err
-}
-
-// whoAmI sends the messages on a new socket, and returns the first author in its
-// answers, or "" if it names none.
-func (b *browser) whoAmI(visit response, origin string) string {
-	conn, _, err := b.dial(visit, origin)
-	if err != nil {
-		return ""
-	}
-	defer conn.CloseNow()
-	conn.SetReadLimit(64 << 20) // the answer may hold the whole pad
-
-	for i, message := range b.messages {
-		if i > 0 {
-			pause(b.ctx, b.second/2) // socket.io drops an event that follows its CONNECT too closely
-		}
-		if conn.Write(b.ctx, websocket.MessageText, []byte(strings.ReplaceAll(message, claimMark, visit.claim))) != nil {
-			break // it may have answered before it closed
-		}
-	}
-	ctx, cancel := context.WithTimeout(b.ctx, 5*b.second)
-	defer cancel()
-	for {
-		_, answer, err := conn.Read(ctx)
-		if err != nil {
-			if b.ctx.Err() != nil {
-				b.silence = b.ctx.Err()
-			}
-			return ""
-		}
-		if match := b.author.FindSubmatch(answer); match != nil && len(match[1]) > 0 {
-			return string(match[1])
-		}
-	}
 }

@@ -1,0 +1,137 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/coder/websocket"
+
+	"github.com/authortoken/authortoken"
+)
+
+// This file opens a socket as a page does, and watches what becomes of it.
+
+// claimMark stands for the claim in a message of -send.
+const claimMark = "$CLAIM"
+
+// watchSeconds is how long a server has to name the author, or to close the socket.
+const watchSeconds = 5
+
+// An ending is how the watch of a socket ended.
+type ending int
+
+const (
+	neverOpened   ending = iota // the handshake failed, which a page sees as a close
+	handshakeHung               // it got no answer at all
+	closed                      // the server closed the socket, or told socket.io's client to
+	namedAuthor                 // an answer matched -author
+	leftOpen                    // none of these happened in time
+)
+
+// A conversation is what became of one socket.
+type conversation struct {
+	ending      ending
+	subprotocol string
+	spoke       bool // the server sent a message
+	author      string
+}
+
+func (o *options) claimsInMessages() bool {
+	return slices.ContainsFunc(o.messages, func(m string) bool { return strings.Contains(m, claimMark) })
+}
+
+// dial opens a socket as Chromium would after the visit, from a page on origin. With
+// no origin, it opens one as a program would.
+func (b *browser) dial(visit response, origin string) (*websocket.Conn, *http.Response, error) {
+	dial := &websocket.DialOptions{HTTPClient: b.client, HTTPHeader: b.headerAfter(visit, b.socket)}
+	dial.HTTPHeader.Del("Origin")
+	if origin != "" {
+		dial.HTTPHeader.Set("Origin", origin)
+	}
+	if visit.claim != "" && !b.claimsInMessages() {
+		dial.Subprotocols = []string{authortoken.Subprotocol, visit.claim}
+	}
+	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), dial)
+	if err != nil && (b.ctx.Err() != nil || resp != nil && resp.StatusCode == http.StatusTooManyRequests) {
+		b.silence = err
+	}
+	return conn, resp, err
+}
+
+// whoAmI returns the author that a new socket names, or "" if it names none.
+func (b *browser) whoAmI(visit response, origin string) string {
+	return b.converse(visit, origin).author
+}
+
+// converse sends the messages on a new socket, and watches it.
+func (b *browser) converse(visit response, origin string) conversation {
+	conn, _, err := b.dial(visit, origin)
+	if failure, isNetError := errors.AsType[net.Error](err); isNetError && failure.Timeout() {
+		return conversation{ending: handshakeHung}
+	}
+	if err != nil {
+		return conversation{ending: neverOpened}
+	}
+	defer conn.CloseNow()
+	conn.SetReadLimit(64 << 20) // the answer may hold the whole pad
+
+	for i, message := range b.messages {
+		if i > 0 {
+			pause(b.ctx, b.second/2) // socket.io drops an event that follows its CONNECT too closely
+		}
+		if conn.Write(b.ctx, websocket.MessageText, []byte(strings.ReplaceAll(message, claimMark, visit.claim))) != nil {
+			break // it may have answered before it closed
+		}
+	}
+	c := b.watch(conn)
+	if b.ctx.Err() != nil {
+		b.silence = b.ctx.Err()
+	}
+	return c
+}
+
+func (b *browser) watch(conn *websocket.Conn) conversation {
+	ctx, cancel := context.WithTimeout(b.ctx, watchSeconds*b.second)
+	defer cancel()
+	c := conversation{subprotocol: conn.Subprotocol()}
+	for {
+		_, answer, err := conn.Read(ctx)
+		if err != nil && ctx.Err() != nil {
+			c.ending = leftOpen
+			return c
+		}
+		if err != nil || b.isSocketIORefusal(answer) {
+			c.ending = closed
+			return c
+		}
+		c.spoke = true
+		c.author = b.authorIn(answer)
+		if c.author != "" {
+			c.ending = namedAuthor
+			return c
+		}
+	}
+}
+
+// isSocketIORefusal recognises a CONNECT_ERROR packet. The server leaves the socket open
+// after one, since socket.io's client closes it and tells the page.
+func (o *options) isSocketIORefusal(answer []byte) bool {
+	return o.socket.Query().Has("EIO") && bytes.HasPrefix(answer, []byte("44"))
+}
+
+// authorIn returns what -author finds in a socket's answer, or "".
+func (o *options) authorIn(answer []byte) string {
+	if o.author == nil {
+		return ""
+	}
+	match := o.author.FindSubmatch(answer)
+	if match == nil {
+		return ""
+	}
+	return string(match[1])
+}
