@@ -49,6 +49,7 @@ var everywhere = journeys{
 	"set and clear":                    setAndClear,
 	"cached page after clear":          cachedPageAfterClear,
 	"continue on another device":       anotherDevice,
+	"exports":                          exports,
 	"HAProxy reports no scheme":        embedsWithoutScheme,
 }
 

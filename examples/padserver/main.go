@@ -64,6 +64,9 @@ func newServer(tokens *authortoken.Manager, log *slog.Logger) http.Handler {
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { redirectToPad(w, r, "welcome") })
 	mux.HandleFunc("/", notFound)
 
+	// Optional: an answer that depends on the author. Resolve refuses other sites.
+	mux.HandleFunc("POST /p/{pad}/export", s.export)
+
 	// Optional: ways to drop an identity and to take it along.
 	csrf := http.NewCrossOriginProtection()
 	csrf.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

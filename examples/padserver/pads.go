@@ -110,6 +110,16 @@ func (ps *pads) leave(m *member) {
 	}
 }
 
+// linesOf returns a copy of a pad's lines. A pad that no one has joined has none.
+func (ps *pads) linesOf(id string) []line {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	if p := ps.byID[id]; p != nil {
+		return slices.Clone(p.lines)
+	}
+	return nil
+}
+
 // add appends a line by m and shows it to everyone on the pad, unless the pad has
 // a line with that ID already.
 func (ps *pads) add(m *member, id, text string) error {

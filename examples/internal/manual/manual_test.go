@@ -46,6 +46,7 @@ func assertTested(t *testing.T, page, excerpt string) {
 	words := func(code string) string { return strings.Join(strings.Fields(code), " ") }
 	for _, file := range []string{
 		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "yjs/page.js", "recipes/servemux.go", "recipes/socketio.js",
+		"padserver/export.go", "padserver/static/export.js",
 		"internal/manual/zero_test.go", "internal/script/script_test.go",
 	} {
 		if strings.Contains(words(read(t, "../../"+file)), words(excerpt)) {

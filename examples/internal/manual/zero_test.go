@@ -1,10 +1,11 @@
 package manual
 
 import (
+	"bytes"
 	"fmt"
+	"mime/multipart"
 	"net/http"
 	"net/http/httptest"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -48,25 +49,46 @@ func TestZeroConfigForms(t *testing.T) {
 	}
 }
 
-// This follows doc/integration.md on import and export.
-func TestGuestReachesAnotherRoute(t *testing.T) {
+// This follows doc/integration.md on imports. The example pad's tests follow it on exports.
+func TestImportWithAClaim(t *testing.T) {
 	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true})
 	require.NoError(t, err)
-	post := func(pass, cookie string) (authortoken.Token, error) {
-		r := httptest.NewRequest(http.MethodPost, "/export", strings.NewReader("pass="+pass))
-		r.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Cookie": {cookie}}
-		token, err := tokens.Resolve(r, r.PostFormValue("pass"), nil)
-		return token, err
+	upload := func(claim, cookie, site string) (authortoken.Token, error) {
+		var body bytes.Buffer
+		form := multipart.NewWriter(&body)
+		require.NoError(t, form.WriteField("claim", claim))
+		_, err := form.CreateFormFile("file", "notes.txt")
+		require.NoError(t, err)
+		require.NoError(t, form.Close())
+		r := httptest.NewRequest(http.MethodPost, "/import", &body)
+		r.Header = http.Header{"Content-Type": {form.FormDataContentType()}, "Cookie": {cookie}, "Sec-Fetch-Site": {site}}
+
+		token, refusal := tokens.Resolve(r, r.PostFormValue("claim"), nil)
+		_, file, err := r.FormFile("file")
+		require.NoError(t, err)
+		assert.Equal(t, "notes.txt", file.Filename)
+		return token, refusal
 	}
 	var state authortoken.ConnState
 	guest, err := tokens.Resolve(httptest.NewRequest(http.MethodGet, "/socket", nil), "", &state)
 	require.NoError(t, err)
 	author := authortoken.NewToken()
-	for want, sent := range map[authortoken.Token][2]string{guest: {state.GuestPass(), ""}, author: {"", "token=" + author.Secret()}} {
-		got, err := post(sent[0], sent[1])
-		require.NoError(t, err)
-		assert.Equal(t, want, got)
+	authorsClaim := "authortoken.c." + author.Hash()[:16]
+
+	for name, visitor := range map[string]struct {
+		claim, cookie string
+		token         authortoken.Token
+	}{
+		"a tab":    {authorsClaim, "token=" + author.Secret(), author},
+		"an embed": {authorsClaim, "embed.token=" + author.Secret(), author},
+		"a guest":  {"authortoken." + state.GuestPass(), "", guest},
+	} {
+		got, err := upload(visitor.claim, visitor.cookie, "same-origin")
+		require.NoError(t, err, name)
+		assert.Equal(t, visitor.token, got, name)
+		_, err = upload(visitor.claim, visitor.cookie, "cross-site")
+		assert.ErrorIs(t, err, authortoken.ErrCrossOrigin, name)
+		_, err = upload(visitor.claim, "token="+authortoken.NewToken().Secret(), "same-origin")
+		assert.ErrorIs(t, err, authortoken.ErrTokenChanged, name)
 	}
-	_, err = post("", "")
-	assert.ErrorIs(t, err, authortoken.ErrNoToken)
 }

@@ -1,5 +1,6 @@
 // Draws what only this pad has: its limits, its timeslider and "Forget me".
 
+import {offerExport} from './export.js';
 import {part, showEnd, showPad} from './sheet.js';
 import {tab} from './storage.js';
 
@@ -36,6 +37,8 @@ const kept = showPad({
     return length > MAX_LINE_LENGTH ? `This line has ${length} characters, and ${MAX_LINE_LENGTH} is the limit. Shorten it to add it.` : '';
   },
 });
+
+offerExport(kept, document.body.dataset.pad ?? '');
 
 slider?.addEventListener('input', () => (scrub(slider), showEnd())); // the end is the revision's own line
 
