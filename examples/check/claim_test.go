@@ -17,8 +17,8 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 
-// briskSecond shortens the watch of a socket that stays open to two seconds.
-const briskSecond = 400 * time.Millisecond
+// briskPace shortens the watch of a socket that stays open to two seconds.
+const briskPace = 400 * time.Millisecond
 
 // A lastingSocket stays open once it has let a visitor in. Its zero fields make a sound
 // one, which upgrades, reads the claim from the subprotocols, and closes at a refusal.
@@ -154,7 +154,7 @@ func TestSocketsAreJudgedByWhetherTheyClose(t *testing.T) {
 		for _, flag := range c.flags {
 			args = append(args, strings.ReplaceAll(flag, "BASE", base))
 		}
-		o := checkAtPace(t, briskSecond, append(args, base+"/p/x")...)
+		o := checkAtPace(t, briskPace, append(args, base+"/p/x")...)
 		assert.Regexp(t, "\nclaim +"+string(c.result)+" .*"+c.text, o.output)
 		if c.result == fault {
 			o.assertFaults(t, "claim", "")
