@@ -83,8 +83,8 @@ type Config struct {
 	// default it returns ErrNoToken. See [ConnState.GuestPass].
 	Guests bool
 
-	// Renew sends the cookie again on each page load, and whenever the script asks
-	// the hello route. That makes MaxAge slide, and, outside embeds, turns a cookie
+	// Renew sends the cookie again on each page load, and when the script renews it
+	// at the hello route. That makes MaxAge slide, and, outside embeds, turns a cookie
 	// that a script wrote into an HttpOnly one.
 	Renew bool
 

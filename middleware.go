@@ -119,9 +119,9 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 	})
 }
 
-// FromRequest returns the token in the request's cookie and never mints one: use
-// it on import, export and API routes. The error is [ErrNoToken], or
-// [ErrInvalidToken] for a malformed plain cookie.
+// FromRequest returns the token in the request's cookie and never mints one. The
+// error is [ErrNoToken], or [ErrInvalidToken] for a malformed plain cookie. It finds
+// no guest, so for an import or export, see doc/integration.md.
 //
 // It cannot touch the response, so a route whose answer depends on the token must
 // itself send "Cache-Control: private, no-cache", or "no-store". Otherwise a

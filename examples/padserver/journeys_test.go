@@ -29,45 +29,53 @@ func (j journey) embedsKeepCookies() bool {
 
 type journeys map[string]func(*testing.T, journey)
 
+// These have a third party in them, so they run under both of its cookie policies.
 var everywhere = journeys{
-	"the cookie policy is in force":    policyInForce,
-	"page script looks for the token":  hiddenFromScripts,
-	"return visit and two browsers":    returnVisit,
-	"link from another site":           linkFromElsewhere,
-	"link to localhost":                linkToLocalhost,
-	"frame on our own site":            ownFrame,
-	"lines are live, and stay as text": liveLines,
-	"another site cannot overwrite":    nothingOverwrites,
-	"another site opens our socket":    foreignSocket,
-	"forged POST through a worker":     forgedPostThroughWorker,
-	"link back through a worker":       linkBackThroughWorker,
-	"prefetch by another site":         prefetchElsewhere,
-	"assets redirected on plain HTTP":  redirectedAssets,
-	"embed on plain HTTP":              embedOnPlainHTTP,
-	"sandboxed embed":                  sandboxedEmbed,
-	"renew hides a script's cookie":    renewHidesScriptCookie,
-	"set and clear":                    setAndClear,
-	"cached page after clear":          cachedPageAfterClear,
-	"continue on another device":       anotherDevice,
-	"exports":                          exports,
-	"HAProxy reports no scheme":        embedsWithoutScheme,
+	"the cookie policy is in force":   policyInForce,
+	"frame on our own site":           ownFrame,
+	"another site cannot overwrite":   nothingOverwrites,
+	"another site opens our socket":   foreignSocket,
+	"forged POST through a worker":    forgedPostThroughWorker,
+	"link back through a worker":      linkBackThroughWorker,
+	"prefetch by another site":        prefetchElsewhere,
+	"assets redirected on plain HTTP": redirectedAssets,
+	"embed on plain HTTP":             embedOnPlainHTTP,
+	"sandboxed embed":                 sandboxedEmbed,
+	"set and clear":                   setAndClear,
+	"HAProxy reports no scheme":       embedsWithoutScheme,
+	"exports":                         exports,
 }
 
 // The third-party cookie policy has no part in these, so one policy is enough.
 var underOnePolicy = journeys{
+	"page script looks for the token":  hiddenFromScripts,
+	"return visit and two browsers":    returnVisit,
+	"link from another site":           linkFromElsewhere,
+	"link to localhost":                linkToLocalhost,
+	"lines are live, and stay as text": liveLines,
+	"renew hides a script's cookie":    renewHidesScriptCookie,
+	"cached page after clear":          cachedPageAfterClear,
+	"continue on another device":       anotherDevice,
 	"behind proxies":                   behindProxies,
-	"socket drops and server restarts": socketDrops,
 	"prefetch of a route that clears":  prefetchClearsNothing,
 	"writing offline":                  writingOffline,
 	"back from the timeslider":         backFromTimeslider,
-	"hello route fails":                helloRouteFails,
-	"cookie deleted while open":        cookieDeletedWhileOpen,
-	"cookie deleted after the fetch":   cookieDeletedAfterTheFetch,
 	"forget me with a second tab":      forgetWithSecondTab,
-	"one colour and name everywhere":   oneLookEverywhere,
 	"QR code and copy button":          scanOrCopyTheLink,
-	"open tab renews its cookie":       openTabRenews,
 	"page from a worker's cache":       cachedByWorker,
+	"leaving drops unsent text":        leavingDropsUnsentText,
+	"no-referrer policy":               noReferrer,
+	"reader keeps their place":         readerKeepsPlace,
+	"back to the transfer page":        backToTransfer,
+}
+
+// These check an order of events in the script or the page, so one engine is enough.
+var inOneEngine = journeys{
+	"socket drops and server restarts": socketDrops,
+	"hello route fails":                helloRouteFails,
+	"cookie deleted after the fetch":   cookieDeletedAfterTheFetch,
+	"one colour and name everywhere":   oneLookEverywhere,
+	"open tab renews its cookie":       openTabRenews,
 	"socket goes silent":               socketGoesSilent,
 	"server without a heartbeat":       serverWithoutHeartbeat,
 	"slow handshake":                   slowHandshake,
@@ -76,14 +84,12 @@ var underOnePolicy = journeys{
 	"page changes the author":          pageChangesTheAuthor,
 	"lines of an earlier author":       linesAreHeld,
 	"lines before the first join":      linesBeforeTheFirstJoin,
-	"leaving drops unsent text":        leavingDropsUnsentText,
+	"lines before the first answer":    linesBeforeTheFirstAnswer,
 	"line is refused":                  lineIsRefused,
-	"no-referrer policy":               noReferrer,
+	"incoming lines write no storage":  incomingLinesWriteNoStorage,
 	"tabs do not chase each other":     tabsDoNotChaseEachOther,
 	"released page":                    releasedPage,
-	"reader keeps their place":         readerKeepsPlace,
 	"limits are explained":             limitsAreExplained,
-	"back to the transfer page":        backToTransfer,
 }
 
 var whereEmbedsKeepCookies = journeys{
@@ -127,6 +133,9 @@ func TestJourneys(t *testing.T) {
 				maps.Copy(all, j.embedJourneys())
 				if policy == browser.Blocked {
 					maps.Copy(all, underOnePolicy)
+				}
+				if engine == browser.Chromium && policy == browser.Blocked {
+					maps.Copy(all, inOneEngine)
 				}
 				if engine == browser.Chromium { // no other engine has these
 					all["another site's speculation rules"] = speculationElsewhere

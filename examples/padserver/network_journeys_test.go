@@ -38,14 +38,14 @@ func openTabRenews(t *testing.T, j journey) {
 	before := ownCookie(t, j.tab)
 	f.cut(j.tab)
 	f.mend(j.tab, f.server)
-	assert.NotEqual(t, before, ownCookie(t, j.tab), "a reconnect renews")
+	assert.Equal(t, before, ownCookie(t, j.tab), "a reconnect only looks")
 	assert.Equal(t, id, author(t, j.tab))
 
 	s := newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys})
 	s.tune("", "window.renewEvery = 200")
 	id, before = author(t, j.tab.Open(s.own())), ownCookie(t, j.tab)
 	browser.Reaches(t, s.hellos, s.hellos.Load()+3)
-	assert.NotEqual(t, before, ownCookie(t, j.tab), "so does time")
+	assert.NotEqual(t, before, ownCookie(t, j.tab), "time renews")
 	assert.EqualValues(t, 1, s.sockets.Load())
 	assert.Equal(t, id, author(t, j.tab.Open(s.own())))
 }

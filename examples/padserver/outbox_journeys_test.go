@@ -88,6 +88,21 @@ func linesBeforeTheFirstJoin(t *testing.T, j journey) {
 	assert.Equal(t, id+" this page's|"+id+" the tab's", lines(j.tab))
 }
 
+func linesBeforeTheFirstAnswer(t *testing.T, j journey) {
+	routesAreBack := j.Intercept("/", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.URL.Path == "/hello" || r.URL.Path == "/socket" {
+			w.WriteHeader(http.StatusTooManyRequests)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+	j.tab.Open(j.own()).Await(`document.getElementById('offline').checkVisibility()`)
+	add(j.tab, "early")
+	routesAreBack()
+	j.tab.Await(`document.querySelector('li')`)
+	assert.Equal(t, author(t, j.tab)+" early", lines(j.tab), "it is not held as another author's")
+}
+
 func lineIsRefused(t *testing.T, j journey) {
 	j.tune(`firstDelay: 10`)
 	id := author(t, j.tab.Open(j.own()))
@@ -204,8 +219,8 @@ func leavingDropsUnsentText(t *testing.T, j journey) {
 	assert.Equal(t, "the next person's", away.Reload().Eval("text.value"))
 }
 
-func TestIncomingLinesWriteNoStorage(t *testing.T) {
-	s, tab := newSites(t, "https", authortoken.Config{}), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+func incomingLinesWriteNoStorage(t *testing.T, j journey) {
+	s, tab := j.sites, j.tab
 	s.tune("")
 	author(t, tab.Open(s.own()))
 	tab.Eval(`outbox.add('x'.repeat(501))`)

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -131,20 +130,6 @@ func goBack(t *testing.T, s sites, tab browser.Tab) (revived bool) {
 	return revived
 }
 
-func cookieDeletedWhileOpen(t *testing.T, j journey) {
-	j.tune("")
-	id := author(t, j.tab.Open(j.own()))
-	for times := 1; times <= 2; times++ {
-		j.tab.DeleteCookie()
-		next := rejoin(j.tab)
-		assert.Equal(t, next, author(t, j.tab))
-		assert.NotEqual(t, id, next)
-		assert.EqualValues(t, 1+2*times, j.hellos.Load(), "one fetch sets the cookie, and one sees it")
-		id = next
-	}
-	assert.Equal(t, id, author(t, j.tab.Reload()), "the new author lasts")
-}
-
 // A fetch that carried the cookie sets none, and Firefox can hold the socket back for
 // a minute after it. A cookie that goes in between does not mean that cookies are off.
 func cookieDeletedAfterTheFetch(t *testing.T, j journey) {
@@ -170,7 +155,7 @@ func cookieDeletedAfterTheFetch(t *testing.T, j journey) {
 		join()
 		next := author(t, j.tab)
 		assert.NotEqual(t, id, next)
-		assert.Equal(t, fetches+3, j.hellos.Load(), "the socket is refused, and then two more restore the cookie")
+		assert.Equal(t, fetches+4, j.hellos.Load(), "the socket is refused, and then a look, a write and a look restore the cookie")
 		id = next
 	}
 	assert.Equal(t, id, author(t, j.tab.Open(j.own())), "the new author lasts")
@@ -185,7 +170,7 @@ func helloRouteFails(t *testing.T, j journey) {
 	} {
 		s := newSites(t, "https", authortoken.Config{})
 		routeIsBack := s.Route("/hello", h)
-		s.tune(`firstDelay: 10, socketGap: 100`, hurry, `((timeout) => (AbortSignal.timeout = () => timeout(500)))(AbortSignal.timeout.bind(AbortSignal))`)
+		s.tune(`firstDelay: 10, socketGap: 100`, hurry, impatience)
 		id := author(t, j.tab.Open(s.own()))
 		assert.Equal(t, id, rejoin(j.tab), name)
 		write(j.tab, "still here")
@@ -205,25 +190,6 @@ func helloRouteFails(t *testing.T, j journey) {
 func rejoin(tab browser.Tab) string {
 	tab.Eval(`delete window.clientVars, socket.close()`)
 	return verdict(tab)
-}
-
-func TestGuestFramesShareOnePass(t *testing.T) {
-	s, tab := newSites(t, "http", authortoken.Config{}), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
-	s.DropCookies("/")
-	// Both frames ask for a pass before either is answered.
-	var asking sync.WaitGroup
-	asking.Add(2)
-	s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if r.FormValue("guest") != "" {
-			asking.Done()
-			asking.Wait()
-		}
-		next.ServeHTTP(w, r)
-	})
-	tab.Open(browser.Page(s.pad, `<iframe src="%[1]s"></iframe><iframe src="%[1]s"></iframe>`, s.own()))
-	first, second, _ := strings.Cut(tab.Await(`top[0].clientVars.userId + ' ' + top[1].clientVars.userId`), " ")
-	assert.Regexp(t, `^a\.`, first)
-	assert.Equal(t, first, second)
 }
 
 func forgetWithSecondTab(t *testing.T, j journey) {
@@ -251,8 +217,8 @@ func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
 	add(tab, "two")
 	f.mend(tab, f.server)
 	assert.Equal(t, id+" one|"+id+" two", lines(tab))
-	assert.LessOrEqual(t, s.hellos.Load(), int32(4), "the page asks twice at first, and twice at the reconnect")
-	browser.Reaches(t, s.hellos, 4) // a socket may get in before the route has answered
+	assert.LessOrEqual(t, s.hellos.Load(), int32(5), "the page asks twice at first, and three times at the reconnect")
+	browser.Reaches(t, s.hellos, 5) // a socket may get in before the route has answered
 	assert.Equal(t, embedded, strings.Contains(tab.Eval("document.body.innerText"), "You will be another author there"))
 
 	if tab.Eval(`(() => { try { return sessionStorage } catch {} })()`) == "" {

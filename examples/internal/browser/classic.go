@@ -17,6 +17,7 @@ type classic struct {
 
 type classicSession struct {
 	url     string
+	home    string // the browser's folder, where it saves downloads
 	current string // the window that commands go to
 }
 

@@ -11,20 +11,15 @@ import (
 )
 
 // Download clicks an element, and returns the text of the file that the browser then saves.
-// No other test may save a file of that name.
 func (tab Tab) Download(selector, name string) string {
 	tab.t.Helper()
-	pattern := filepath.Join(tab.downloadFolders(), name)
+	path := filepath.Join(tab.downloadFolder(), name)
 	tab.Eval(fmt.Sprintf("document.querySelector(%q).click()", selector))
 
 	// A browser may make the file empty at first, and moves the whole text there at the end.
-	var path string
 	var text []byte
 	require.EventuallyWithT(tab.t, func(c *assert.CollectT) {
-		paths, err := filepath.Glob(pattern)
-		require.NoError(c, err)
-		require.Len(c, paths, 1, "files that match %s", pattern)
-		path = paths[0]
+		var err error
 		text, err = os.ReadFile(path)
 		require.NoError(c, err)
 		require.NotEmpty(c, text)
@@ -33,12 +28,12 @@ func (tab Tab) Download(selector, name string) string {
 	return string(text)
 }
 
-// downloadFolders returns a pattern that matches the folder where the next download lands.
-func (tab Tab) downloadFolders() string {
+// downloadFolder returns where the next download lands.
+func (tab Tab) downloadFolder() string {
 	tab.t.Helper()
 	session, canChoose := tab.driver.(*bidi)
 	if !canChoose {
-		return filepath.Join(os.TempDir(), "authortoken*") // WebKitGTK saves in its home, which need.Folder made
+		return tab.driver.(classic).home
 	}
 	folder := tab.t.TempDir()
 	_, err := session.call("browser.setDownloadBehavior", object{"downloadBehavior": object{"type": "allowed", "destinationFolder": folder}})

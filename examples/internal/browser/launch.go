@@ -125,7 +125,7 @@ func webKit(t *testing.T, policy Policy) *Browser {
 
 	// Neither program says when it is ready, and the inspector's port takes only
 	// one connection, so it cannot be probed. Ask for a session until one comes.
-	server := classic{classicSession: &classicSession{url: "http://" + control.String()}}
+	server := classic{classicSession: &classicSession{url: "http://" + control.String(), home: dir}}
 	for deadline := time.Now().Add(2 * patience); ; time.Sleep(200 * time.Millisecond) {
 		session, err := command[struct{ SessionID string }](server, http.MethodPost, "/session", object{
 			"capabilities": object{"alwaysMatch": object{"acceptInsecureCerts": true, "pageLoadStrategy": "none", "timeouts": object{"script": 5000}}},

@@ -47,7 +47,7 @@ func assertTested(t *testing.T, page, excerpt string) {
 	for _, file := range []string{
 		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "yjs/page.js", "recipes/servemux.go", "recipes/socketio.js",
 		"padserver/export.go", "padserver/static/export.js",
-		"internal/manual/zero_test.go", "internal/script/script_test.go", "internal/script/testdata/reload.js",
+		"internal/manual/zero_test.go", "internal/script/script_test.go", "internal/script/testdata/reload.js", "internal/script/testdata/then.js",
 	} {
 		if strings.Contains(words(read(t, "../../"+file)), words(excerpt)) {
 			return

@@ -41,8 +41,9 @@ func pages() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("/echo", browser.Echo)
 	mux.Handle("/plant", browser.Plant)
-	mux.Handle("/page.js", http.FileServer(http.Dir("testdata")))
-	mux.Handle("/reload.js", http.FileServer(http.Dir("testdata")))
+	for _, script := range []string{"/page.js", "/reload.js", "/then.js"} {
+		mux.Handle(script, http.FileServer(http.Dir("testdata")))
+	}
 	mux.Handle("/static", page)
 	return mux
 }

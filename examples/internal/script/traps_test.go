@@ -122,7 +122,15 @@ func unusualPages(t *testing.T, v visit) {
 
 // The old page runs on, and reconnects, until the new one arrives.
 func slowReload(t *testing.T, v visit) {
-	old := joined(v.tab.Open(v.url + "/wrapped?reload"))
+	for _, page := range []string{"reload", "then"} {
+		v.site = newSite(t, recommended)
+		reloadSlowly(t, v, v.url+"/wrapped?manual="+page)
+	}
+}
+
+func reloadSlowly(t *testing.T, v visit, url string) {
+	t.Helper()
+	old := joined(v.tab.Open(url))
 	asked, release := v.hold("/wrapped")
 	v.tab.Eval("void " + logOut)
 	await(t, asked)
@@ -153,8 +161,8 @@ func answerIsReplayed(t *testing.T, v visit) {
 
 func tabsReloadInOnChange(t *testing.T, v visit) {
 	v.DropCookies("/wrapped") // so each load makes a new author
-	first := joined(v.tab.Open(v.url + "/wrapped?reload"))
-	second := joined(v.tab.Another().Open(v.url + "/wrapped?reload"))
+	first := joined(v.tab.Open(v.url + "/wrapped?manual=reload"))
+	second := joined(v.tab.Another().Open(v.url + "/wrapped?manual=reload"))
 	v.tab.Await(fmt.Sprintf(`document.body.title && document.body.title !== %q`, first))
 	v.fallsQuiet()
 	assert.NotEqual(t, first, second)

@@ -53,7 +53,16 @@ function onChange() {
   }
 }
 
-const author = query.has('reload') ? (await import('./reload.js')).author : await keepAuthor(`${server}/hello`, {onChange});
+/** @returns {Promise<import('/authortoken.js').Author>} */
+async function start() {
+  if (query.has('manual')) {
+    const manualsPage = await import(`./${query.get('manual')}.js`);
+    return manualsPage.default;
+  }
+  return keepAuthor(`${server}/hello`, {onChange});
+}
+
+const author = await start();
 
 function connect() {
   const socket = new author.WebSocket(`${(server || location.origin).replace('http', 'ws')}/socket`);

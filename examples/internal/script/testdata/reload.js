@@ -9,4 +9,4 @@ const author = await keepAuthor('/hello', {
   },
 });
 
-export {author};
+export default author;
