@@ -71,19 +71,22 @@ type watchlist struct {
 	lookUp func(context.Context, []string) ([]owner, error)
 
 	mu       sync.Mutex
-	byHash   map[string][]*watch
+	byHash   map[string]map[*watch]bool // a set, as one token may have thousands of sockets
 	interval time.Duration
 	polling  bool
 }
 
 func newWatchlist(lookUp func(context.Context, []string) ([]owner, error)) *watchlist {
-	return &watchlist{lookUp: lookUp, byHash: map[string][]*watch{}, interval: pollInterval}
+	return &watchlist{lookUp: lookUp, byHash: map[string]map[*watch]bool{}, interval: pollInterval}
 }
 
 func (l *watchlist) add(w *watch) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.byHash[w.hash] = append(l.byHash[w.hash], w)
+	if l.byHash[w.hash] == nil {
+		l.byHash[w.hash] = map[*watch]bool{}
+	}
+	l.byHash[w.hash][w] = true
 	if !l.polling {
 		l.polling = true
 		go l.keepPolling(l.interval)
@@ -99,7 +102,7 @@ func (l *watchlist) setAuthor(w *watch, author string) {
 func (l *watchlist) remove(w *watch) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.byHash[w.hash] = slices.DeleteFunc(l.byHash[w.hash], func(other *watch) bool { return other == w })
+	delete(l.byHash[w.hash], w)
 	if len(l.byHash[w.hash]) == 0 {
 		delete(l.byHash, w.hash)
 	}
@@ -109,7 +112,7 @@ func (l *watchlist) remove(w *watch) {
 func (l *watchlist) update(now owner) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, w := range l.byHash[now.hash] {
+	for w := range l.byHash[now.hash] {
 		if now.author == "" {
 			w.end(ErrRevoked)
 		} else if w.author != "" && w.author != now.author {
