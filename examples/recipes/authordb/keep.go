@@ -39,41 +39,52 @@ func (tx *change) finishMove(c credential) error {
 	if err := tx.moveAgain(rows, err, c.author.ID); err != nil {
 		return err
 	}
-	return tx.dropPendingMove(c.hash)
+	return tx.exec(`DELETE FROM pending_moves WHERE hash = $1`, c.hash)
 }
 
 // finishMovesTo makes the moves that wait for an author's unused tokens, which are about
-// to be revoked.
+// to be revoked. Many of them may wait for the same move.
 func (tx *change) finishMovesTo(author string) error {
-	rows, err := tx.QueryContext(tx.ctx, `SELECT old.author FROM credentials c
+	rows, err := tx.QueryContext(tx.ctx, `SELECT DISTINCT old.author FROM credentials c
 		JOIN pending_moves p ON p.hash = c.hash JOIN credentials old ON old.hash = c.replaces
 		WHERE c.author = $1 AND old.author IS NOT NULL`, author)
 	return tx.moveAgain(rows, err, author)
 }
 
-// moveAgain moves the content of the authors that a query found. If the Host fails, that
-// content stays where it is, since the error would otherwise lock the visitor out.
+// moveAgain moves the content of the authors that a query found.
 func (tx *change) moveAgain(rows *sql.Rows, err error, to string) error {
 	sources, err := collect(rows, err, func(from *string) error { return rows.Scan(from) })
 	if err != nil {
 		return err
 	}
 	for _, from := range sources {
-		if err := tx.exec(`SAVEPOINT move_again`); err != nil {
-			return err
-		}
-		err := tx.moveContent(from, to)
-		if err != nil && !isConflict(err) {
-			slog.ErrorContext(tx.ctx, "authordb: content written during a login was not moved", "from", from, "to", to, "error", err)
-			err = tx.exec(`ROLLBACK TO SAVEPOINT move_again`)
-		}
-		if err != nil {
+		if err := tx.moveOrLeave(from, to); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (tx *change) dropPendingMove(hash string) error {
-	return tx.exec(`DELETE FROM pending_moves WHERE hash = $1`, hash)
+// moveOrLeave leaves the content where it is if the Host fails, since the error would
+// otherwise lock the visitor out.
+func (tx *change) moveOrLeave(from, to string) error {
+	if err := tx.exec(`SAVEPOINT move_again`); err != nil {
+		return err
+	}
+	err := tx.moveContent(from, to)
+	if err != nil && !isConflict(err) {
+		slog.ErrorContext(tx.ctx, "authordb: content written during a login was not moved", "from", from, "to", to, "error", err)
+		err = tx.exec(`ROLLBACK TO SAVEPOINT move_again`)
+	}
+	if err != nil {
+		return err
+	}
+	return tx.exec(`RELEASE SAVEPOINT move_again`) // or they would nest, and slow each later write
+}
+
+// dropRevokedMoves drops the moves that waited for a browser's revoked credentials.
+func (tx *change) dropRevokedMoves(browser string) error {
+	// Given "author IS NULL", a planner may choose the author's index, and read every revoked row.
+	return tx.exec(`DELETE FROM pending_moves WHERE hash IN
+		(SELECT hash FROM credentials WHERE browser = $1 AND COALESCE(author, '') = '')`, browser)
 }

@@ -38,9 +38,15 @@ func (tx *change) noteRevoked(rows *sql.Rows, err error) error {
 }
 
 // tidyRevoked drops what is no longer needed of the credentials that this change revoked.
+// A browser may have thousands, and each statement reads them all, so it takes each browser once.
 func (tx *change) tidyRevoked() error {
+	tidied := map[string]bool{}
 	for _, c := range tx.revoked {
-		if err := tx.dropPendingMove(c.hash); err != nil {
+		if tidied[c.browser] {
+			continue
+		}
+		tidied[c.browser] = true
+		if err := tx.dropRevokedMoves(c.browser); err != nil {
 			return err
 		}
 		if err := tx.unlinkIfGone(c.browser); err != nil {
