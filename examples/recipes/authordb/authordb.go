@@ -78,10 +78,10 @@ type Store struct {
 	tokens  *authortoken.Manager
 	host    Host
 	sockets *watchlist
+	turns   chan struct{} // holds a value for each transaction that is running
 
 	// Only for SQLite:
-	turn     chan struct{} // is held during a transaction
-	writer   *sql.Stmt     // is dialect.selectWriter
+	writer   *sql.Stmt // is dialect.selectWriter
 	scrubber scrubber
 }
 
@@ -97,6 +97,7 @@ func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host
 	}
 	s := &Store{db: db, dialect: dialect, tokens: tokens, host: host}
 	s.sockets = newWatchlist(s.selectOwners)
+	s.turns = make(chan struct{}, maxWriters(db, dialect))
 	if err := s.checkTables(ctx); err != nil {
 		return nil, err
 	}
@@ -104,7 +105,6 @@ func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host
 		return nil, err
 	}
 	if dialect == sqlite {
-		s.turn = make(chan struct{}, 1)
 		s.scrubber.scrub = s.rewriteFile
 		// Parsing it each time would show in the benchmark of Write. PostgreSQL's driver keeps
 		// statements by itself, unless it is told that a pooler is in the way.

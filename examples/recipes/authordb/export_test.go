@@ -2,7 +2,12 @@ package authordb
 
 import "time"
 
+const PoolSize = poolSize
+
 var DataSource = dataSource
+
+// MaxWriters returns how many transactions the Store runs at once.
+func (s *Store) MaxWriters() int { return cap(s.turns) }
 
 // PollEvery must come before the first Watch.
 func (s *Store) PollEvery(interval time.Duration) { s.sockets.interval = interval }

@@ -71,6 +71,9 @@ var tests = map[string]func(*testing.T, *site){
 	"pgbouncer":                          pgBouncer,
 	"no query scans":                     noQueryScans,
 	"beside a released replica":          besideReleased,
+	"unused tokens add no statements":    unusedTokensAddNoStatements,
+	"moves release their savepoints":     movesReleaseTheirSavepoints,
+	"readers pass stopped writers":       readersPassStoppedWriters,
 	"model":                              walkTheModel,
 }
 
@@ -78,6 +81,7 @@ var tests = map[string]func(*testing.T, *site){
 var only = map[string]string{
 	"erasing empties the file": "sqlite", "erasing beside a backup": "sqlite",
 	"role that may not create": "postgres", "pgbouncer": "postgres", "erasing revokes first": "postgres", "conflicts in a move": "postgres",
+	"readers pass stopped writers": "postgres",
 }
 
 func TestStore(t *testing.T) {

@@ -17,7 +17,8 @@ const poolSize = 10
 //	import _ "github.com/jackc/pgx/v5/stdlib"
 //	import _ "modernc.org/sqlite"
 //
-// At most ten connections are open, and other callers wait for one. Behind PgBouncer in
+// At most ten connections are open, and other callers wait for one. To change that, call
+// SetMaxOpenConns before [New], which keeps a fifth of them for readers. Behind PgBouncer in
 // transaction mode, add default_query_exec_mode=exec to the URL's query.
 func Open(source string) (*sql.DB, error) {
 	driver, name, err := dataSource(source)

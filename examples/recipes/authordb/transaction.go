@@ -1,6 +1,7 @@
 package authordb
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -94,15 +95,21 @@ func (tx *change) run(f func(*change) error) error {
 	return tx.Commit()
 }
 
-// awaitTurn queues this process's writers to SQLite. Its own lock has no queue: waiters
-// poll it, and in a crowd some never get it.
-func (s *Store) awaitTurn(ctx context.Context) (done func(), err error) {
-	if s.turn == nil {
-		return func() {}, nil
+// maxWriters returns how many transactions a Store runs at once. The others queue in awaitTurn.
+func maxWriters(db *sql.DB, d *dialect) int {
+	if d == sqlite {
+		// SQLite's own lock has no queue: waiters poll it, and in a crowd some never get it.
+		return 1
 	}
+	// A writer that waits for a lock holds a connection, so a fifth of those are kept for readers.
+	connections := cmp.Or(db.Stats().MaxOpenConnections, poolSize)
+	return max(1, connections*4/5)
+}
+
+func (s *Store) awaitTurn(ctx context.Context) (done func(), err error) {
 	select {
-	case s.turn <- struct{}{}:
-		return func() { <-s.turn }, nil
+	case s.turns <- struct{}{}:
+		return func() { <-s.turns }, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
