@@ -82,7 +82,7 @@ type Store struct {
 
 	// Only for SQLite:
 	writer   *sql.Stmt // is dialect.selectWriter
-	scrubber scrubber
+	scrubber *scrubber
 }
 
 // New returns a Store on a database from [Open]. It creates what the database lacks of
@@ -105,10 +105,12 @@ func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host
 		return nil, err
 	}
 	if dialect == sqlite {
-		s.scrubber.scrub = s.rewriteFile
 		// Parsing it each time would show in the benchmark of Write. PostgreSQL's driver keeps
 		// statements by itself, unless it is told that a pooler is in the way.
 		if s.writer, err = db.PrepareContext(ctx, dialect.selectWriter); err != nil {
+			return nil, err
+		}
+		if s.scrubber, err = newScrubber(ctx, s); err != nil {
 			return nil, err
 		}
 	}

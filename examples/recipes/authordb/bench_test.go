@@ -7,9 +7,12 @@ import (
 	"fmt"
 	mathrand "math/rand/v2"
 	"runtime"
+	"slices"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
@@ -48,6 +51,10 @@ func BenchmarkStore(b *testing.B) {
 					})
 					b.Run("Write", func(b *testing.B) { benchmarkWrite(b, s, visitors) })
 					b.Run("Poll", func(b *testing.B) { benchmarkPoll(b, s, visitors) })
+					b.Run("UnusedTokens", func(b *testing.B) { benchmarkUnusedTokens(b, s) })
+					if !s.source.IsPostgres() {
+						b.Run("Flood", func(b *testing.B) { benchmarkFlood(b, s, visitors) })
+					}
 					b.Run("Erase", func(b *testing.B) { benchmarkErase(b, s) })
 				})
 			}
@@ -139,13 +146,59 @@ func benchmarkPoll(b *testing.B, s *site, visitors []known) {
 	b.ReportMetric(held/float64(len(visitors)), "B/socket")
 }
 
-// benchmarkErase gives each erasure a new Store, which has no rest to take first.
 func benchmarkErase(b *testing.B, s *site) {
 	for b.Loop() {
 		b.StopTimer()
-		s := siteOn(b, s.db)
-		author := s.mustJoin(b, authortoken.NewToken())
+		v, _ := s.member()
 		b.StartTimer()
-		require.NoError(b, s.Erase(b.Context(), author))
+		v.do(s.erase)
 	}
+}
+
+// benchmarkUnusedTokens times the request that revokes 2,000 unused tokens of one browser.
+func benchmarkUnusedTokens(b *testing.B, s *site) {
+	logins := 2000
+	if testing.Short() {
+		logins /= 100
+	}
+	var spent time.Duration // with the timer stopped for the logins, the loop would run for minutes
+	for b.Loop() {
+		v, _ := s.hoarder(logins)
+		v.do(s.logIn("another", false))
+		start := time.Now()
+		v.author()
+		spent += time.Since(start)
+	}
+	b.ReportMetric(float64(spent.Nanoseconds())/float64(b.N), "ns/op")
+}
+
+// benchmarkFlood has visitors keep erasing themselves while five others write, for as long
+// as one scrub takes. It reports the slowest erasure and the slowest write.
+func benchmarkFlood(b *testing.B, s *site, visitors []known) {
+	var slowestErasure time.Duration
+	var slowestWrites [5]time.Duration
+	for b.Loop() {
+		s.exec(`UPDATE authordb_scrubs SET began = 0`) // as if an hour had passed
+		ctx, stop := context.WithCancel(b.Context())
+		var writers sync.WaitGroup
+		for i := range slowestWrites {
+			writers.Go(func() {
+				for ctx.Err() == nil {
+					start := time.Now()
+					assert.NoError(b, s.addLine(visitors[i].token, rand.Text()))
+					slowestWrites[i] = max(slowestWrites[i], time.Since(start))
+				}
+			})
+		}
+		for before := s.scrubbed(); s.scrubbed() == before && !b.Failed(); {
+			v, _ := s.member()
+			start := time.Now()
+			assert.NoError(b, v.try(s.erase))
+			slowestErasure = max(slowestErasure, time.Since(start))
+		}
+		stop()
+		writers.Wait()
+	}
+	b.ReportMetric(slowestErasure.Seconds()*1000, "slowest-erasure-ms")
+	b.ReportMetric(slices.Max(slowestWrites[:]).Seconds()*1000, "slowest-write-ms")
 }

@@ -245,7 +245,10 @@ func knownTokenIsOneQuery(t *testing.T, s *site) {
 func noQueryScans(t *testing.T, s *site) {
 	files, err := filepath.Glob("*.go")
 	require.NoError(t, err)
-	files = slices.DeleteFunc(files, func(name string) bool { return name == "dialect.go" || strings.HasSuffix(name, "_test.go") })
+	notForBoth := []string{"dialect.go", "scrub.go", "wipe.go"} // a scrub reads one row, or else every page
+	files = slices.DeleteFunc(files, func(name string) bool {
+		return slices.Contains(notForBoth, name) || strings.HasSuffix(name, "_test.go")
+	})
 	queries := append(database.Queries(t, files...), s.DialectQueries()...)
 	require.Greater(t, len(queries), 20)
 	for _, query := range queries {

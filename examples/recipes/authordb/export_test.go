@@ -2,9 +2,16 @@ package authordb
 
 import "time"
 
-const PoolSize = poolSize
+const (
+	PoolSize  = poolSize
+	SmallFile = smallFile
+	StepPause = stepPause
+)
 
-var DataSource = dataSource
+var (
+	DataSource  = dataSource
+	Unallocated = unallocated
+)
 
 // MaxWriters returns how many transactions the Store runs at once.
 func (s *Store) MaxWriters() int { return cap(s.turns) }
@@ -13,7 +20,7 @@ func (s *Store) MaxWriters() int { return cap(s.turns) }
 func (s *Store) PollEvery(interval time.Duration) { s.sockets.interval = interval }
 
 // SkipScrubs is for a test that erases thousands of authors.
-func (s *Store) SkipScrubs() { s.scrubber.scrub = func() error { return nil } }
+func (s *Store) SkipScrubs() { s.scrubber = nil }
 
 func (s *Store) Poll() error { return s.sockets.poll() }
 
@@ -27,4 +34,10 @@ func (s *Store) Watching() bool {
 // DialectQueries returns the queries on the Store's tables that depend on the database.
 func (s *Store) DialectQueries() []string {
 	return []string{s.dialect.selectWriter, s.dialect.holdAuthor, s.dialect.selectOwners}
+}
+
+// HoldTurn keeps an SQLite Store's writers queued, until the result is called.
+func (s *Store) HoldTurn() (release func()) {
+	s.turns <- struct{}{}
+	return func() { <-s.turns }
 }

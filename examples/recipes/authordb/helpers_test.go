@@ -131,7 +131,8 @@ func newSite(t testing.TB, source database.Source) *site {
 func (s *site) replica() *site { return newSite(s.t, s.source) }
 
 func (s *site) dropTables() {
-	s.exec(`DROP TABLE lines; DROP TABLE pending_moves; DROP TABLE codes; DROP TABLE credentials; DROP TABLE authors`)
+	s.exec(`DROP TABLE lines; DROP TABLE pending_moves; DROP TABLE codes; DROP TABLE credentials; DROP TABLE authors;
+		DROP TABLE IF EXISTS authordb_scrubs`)
 }
 
 // siteOn returns a site that polls only when it is told to.

@@ -74,41 +74,50 @@ func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, k
 // [ErrNoAuthor], so take the ID from [Store.Caller]. After another error the author may be
 // revoked already, so log the ID, and call Erase with it again.
 //
-// On SQLite it then waits for a VACUUM, as writers do. Concurrent erasures share one, and it
-// may change a rowid that is no INTEGER PRIMARY KEY. doc/privacy.md says what may remain.
+// On SQLite, a file of up to 4 MiB is then rewritten by VACUUM, which may change a rowid that
+// is no INTEGER PRIMARY KEY. A larger file is scrubbed in the background. doc/privacy.md says
+// what may remain, and for how long.
 func (s *Store) Erase(ctx context.Context, author string) error {
 	ctx, cancel := outlive(ctx)
 	defer cancel()
-	err := s.erase(ctx, author)
-	if err == nil && s.dialect == sqlite {
-		select {
-		case <-s.scrubber.ask():
-		case <-ctx.Done(): // the scrub goes on alone
-		}
+	if err := s.erase(ctx, author); err != nil {
+		return err
 	}
-	return err
+	if s.scrubber != nil {
+		s.scrubber.afterErasure(ctx)
+	}
+	return nil
 }
 
-// erase is one transaction if it can be, so that after an error the visitor can ask again.
-// If writers are in its way, it stops them by committing the revocation first.
+// erase revokes and deletes in one transaction if it can. An error then changes nothing,
+// and the visitor still has a token with which to ask again.
 func (s *Store) erase(ctx context.Context, author string) error {
 	revoke := func(tx *change) error { return tx.lockOut(author, credential{}) }
-	whole := func(tx *change) error {
+	revokeAndDelete := func(tx *change) error {
 		if err := revoke(tx); err != nil {
 			return err
 		}
 		return tx.deleteAuthor(author)
 	}
-	err := s.tryOnce(ctx, false, whole)
+
+	// The first try usually succeeds, or fails for a reason that another would not mend.
+	err := s.tryOnce(ctx, false, revokeAndDelete)
 	if !isConflict(err) {
 		return err
 	}
-	if sqlState(err) != foreignKeyViolation { // which may be only content that the Host forgot
-		if err := s.transact(ctx, revoke); err != nil {
-			return err
-		}
+
+	// A row still refers to the author. Either it was written just now, and another try
+	// deletes it, or the Host has forgotten its table, and the visitor must keep their token.
+	if sqlState(err) == foreignKeyViolation {
+		return s.transact(ctx, revokeAndDelete)
 	}
-	return s.transact(ctx, whole)
+
+	// Another transaction was in the way, most likely one of the author's own sockets. Those
+	// may never pause, so the revocation is committed first, which stops them.
+	if err := s.transact(ctx, revoke); err != nil {
+		return err
+	}
+	return s.transact(ctx, revokeAndDelete)
 }
 
 // lockOut ends every way of being the author, but for a login. For old, see revokeAuthor.

@@ -123,7 +123,7 @@ func erasingBesideABackup(t *testing.T, s *site) {
 	assert.True(t, s.inFiles("<secret>"))
 
 	require.NoError(t, backup.Close())
-	require.NoError(t, s.replica().Erase(t.Context(), id)) // which has no rest to take first
+	require.NoError(t, s.Erase(t.Context(), id))
 	assert.False(t, s.inFiles("<secret>"))
 }
 

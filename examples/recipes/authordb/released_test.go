@@ -13,6 +13,9 @@ import (
 	released "github.com/authortoken/authortoken/examples/recipes/authordb/testdata/released"
 )
 
+// A Store was comparable in the first release, and only such a type can be a map's key.
+var _ map[authordb.Store]bool
+
 // Servers hold databases with these tables, so every later version must open them.
 func recordedTables(t *testing.T, s *site) {
 	s.goBackToVersion1()

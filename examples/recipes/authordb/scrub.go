@@ -2,97 +2,150 @@ package authordb
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"sync"
+	"sync/atomic"
 	"time"
 )
 
 // SQLite overwrites a deleted row, but not the copies that it left behind when it moved
-// that row between pages, nor those in its write-ahead log. So an erasure is followed by a
-// scrub, which writes the whole file anew.
+// that row between pages, nor those in its write-ahead log. A scrub removes both.
 //
-// Writers wait for a scrub, and any visitor can ask to be erased. So erasures share one, and
-// a slow one earns the writers a rest, which leaves them nine tenths of the time.
+// A small file is scrubbed before Erase returns. Any visitor can ask to be erased, so a
+// larger one is scrubbed in the background, at most once in each scrubInterval. This file
+// decides when, and wipe.go does the work.
 const (
-	quickScrub = 200 * time.Millisecond
-	restFactor = 9
+	smallFile     = 4 << 20 // bytes, which VACUUM rewrites in about a tenth of a second
+	scrubInterval = time.Hour
 )
 
-// A scrubber runs one scrub at a time.
+// scrubSchema keeps the debt in the file, where restarts and replicas find it. It is no
+// part of Schema, since PostgreSQL has no use for it.
+const scrubSchema = `
+CREATE TABLE IF NOT EXISTS authordb_scrubs (
+	id       INTEGER PRIMARY KEY,        -- of the only row
+	erasures INTEGER NOT NULL,           -- how many there have been
+	scrubbed INTEGER NOT NULL DEFAULT 0, -- how many of those have been scrubbed
+	began    INTEGER NOT NULL DEFAULT 0  -- the last scrub in the background, in Unix seconds
+)`
+
+// A debt is the row of authordb_scrubs.
+type debt struct{ erasures, scrubbed, began int64 }
+
+func (d debt) isOwed() bool { return d.erasures > d.scrubbed }
+
+// dueIn returns how long the next scrub in the background must wait. It does not wait for
+// a last one that seems to lie far ahead, as after the clock was set back.
+func (d debt) dueIn() time.Duration {
+	return scrubInterval - time.Since(time.Unix(d.began, 0)).Abs()
+}
+
+// oweScrub is part of an erasure's transaction, so that no crash comes between the two.
+func (tx *change) oweScrub() error {
+	if tx.store.scrubber == nil {
+		return nil
+	}
+	return tx.exec(`INSERT INTO authordb_scrubs (id, erasures) VALUES (1, 1) ON CONFLICT DO UPDATE SET erasures = erasures + 1`)
+}
+
+// A scrubber scrubs a Store's SQLite file.
 type scrubber struct {
-	scrub func() error
-
-	mu      sync.Mutex
-	next    chan struct{} // of the scrub that has not begun yet, if one was asked for
-	running bool
+	store       *Store
+	timer       *time.Timer  // calls wake, and runs only while a scrub is owed
+	smallScrubs atomic.Int64 // how many have begun
 }
 
-// ask returns a channel that is closed at the end of a scrub that begins after the call.
-func (s *scrubber) ask() <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.next == nil {
-		s.next = make(chan struct{})
+func newScrubber(ctx context.Context, store *Store) (*scrubber, error) {
+	if err := store.CreateMissing(ctx, scrubSchema); err != nil {
+		return nil, err
 	}
-	if !s.running {
-		s.running = true
-		go s.run()
-	}
-	return s.next
+	s := &scrubber{store: store}
+	s.timer = time.AfterFunc(scrubInterval, s.wake)
+	s.timer.Stop()
+	return s, s.schedule(ctx) // an earlier process may have left a debt
 }
 
-func (s *scrubber) run() {
-	for done := s.takeNext(); done != nil; done = s.takeNext() {
-		start := time.Now()
-		if err := s.scrub(); err != nil {
-			slog.Warn("authordb: an author is erased, but SQLite's files may keep traces until the next erasure", "error", err)
+func (s *scrubber) readDebt(ctx context.Context) (debt, error) {
+	var d debt
+	err := s.store.db.QueryRowContext(ctx, `SELECT erasures, scrubbed, began FROM authordb_scrubs`).Scan(&d.erasures, &d.scrubbed, &d.began)
+	return d, ifNoRows(err, nil)
+}
+
+// afterErasure scrubs a small file. It leaves a large one, or a failure, to the background.
+func (s *scrubber) afterErasure(ctx context.Context) {
+	var size int64
+	err := s.store.db.QueryRowContext(ctx, `SELECT page_count * page_size FROM pragma_page_count, pragma_page_size`).Scan(&size)
+	isSmall := err == nil && size <= smallFile
+	if !isSmall || s.scrubSmall(ctx) != nil {
+		s.timer.Reset(0)
+	}
+}
+
+func (s *scrubber) scrubSmall(ctx context.Context) error {
+	before := s.smallScrubs.Load()
+	return s.store.inTurn(ctx, func() error {
+		if s.smallScrubs.Load() > before {
+			return nil // one that began while this erasure waited has covered it too
 		}
-		close(done)
-		time.Sleep(restFactor * (time.Since(start) - quickScrub))
+		s.smallScrubs.Add(1)
+		d, err := s.readDebt(ctx)
+		if err != nil {
+			return err
+		}
+		if err := s.store.vacuum(ctx); err != nil {
+			return err
+		}
+		return s.settle(ctx, d)
+	})
+}
+
+// schedule sets the timer if a scrub is owed.
+func (s *scrubber) schedule(ctx context.Context) error {
+	d, err := s.readDebt(ctx)
+	if d.isOwed() {
+		s.timer.Reset(d.dueIn())
+	}
+	return err
+}
+
+func (s *scrubber) wake() {
+	ctx := context.Background() // with a time limit, a large file would never be done
+	err := s.scrubIfDue(ctx)
+	if err == nil {
+		err = s.schedule(ctx)
+	}
+	if err != nil && s.store.db.PingContext(ctx) == nil { // a closed database keeps its debt for the next Store
+		slog.Warn("authordb: an author is erased, but SQLite's files may keep traces until a scrub succeeds; trying again in an hour", "error", err)
+		s.timer.Reset(scrubInterval)
 	}
 }
 
-func (s *scrubber) takeNext() (done chan struct{}) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	done, s.next = s.next, nil
-	s.running = done != nil
-	return done
+func (s *scrubber) scrubIfDue(ctx context.Context) error {
+	d, err := s.readDebt(ctx)
+	if err != nil || !d.isOwed() || d.dueIn() > 0 {
+		return err
+	}
+	if err := s.claim(ctx, d); err != nil {
+		return ifNoRows(err, nil) // another replica was quicker
+	}
+	if err := s.store.wipeFile(ctx); err != nil {
+		return err
+	}
+	return s.store.inTurn(ctx, func() error { return s.settle(ctx, d) })
 }
 
-// rewriteFile has no time limit, or a large file would never be done.
-func (s *Store) rewriteFile() error {
-	ctx := context.Background()
-	done, err := s.awaitTurn(ctx)
-	if err != nil {
-		return err
-	}
-	defer done()
-	if _, err := s.db.ExecContext(ctx, `VACUUM`); err != nil {
-		return err
-	}
-	return s.emptyLog(ctx)
+// claim notes that a scrub begins. It finds no row if another has begun since d was read.
+func (s *scrubber) claim(ctx context.Context, d debt) error {
+	return s.store.transact(ctx, func(tx *change) error {
+		var id int
+		return tx.row(`UPDATE authordb_scrubs SET began = $1 WHERE began = $2 RETURNING id`, time.Now().Unix(), d.began).Scan(&id)
+	})
 }
 
-// emptyLog writes the newest pages over the old ones, and empties the write-ahead log. That
-// waits for readers, such as a backup, and writers wait with it, so it gives up after a second.
-func (s *Store) emptyLog(ctx context.Context) error {
-	conn, err := s.db.Conn(ctx)
-	if err != nil {
+// settle ends a scrub that began after d was read. Later erasures are still owed one.
+func (s *scrubber) settle(ctx context.Context, d debt) error {
+	if err := s.store.emptyLog(ctx); err != nil {
 		return err
 	}
-	defer func() { _ = conn.Close() }()
-	var usualWait, blocked, pages, written int
-	if err := conn.QueryRowContext(ctx, `PRAGMA busy_timeout`).Scan(&usualWait); err != nil {
-		return err
-	}
-	_, shorten := conn.ExecContext(ctx, `PRAGMA busy_timeout = 1000`)
-	err = conn.QueryRowContext(ctx, `PRAGMA wal_checkpoint(TRUNCATE)`).Scan(&blocked, &pages, &written)
-	_, restore := conn.ExecContext(ctx, fmt.Sprint(`PRAGMA busy_timeout = `, usualWait))
-	if blocked != 0 {
-		err = errors.New("another connection is still reading the old pages")
-	}
-	return errors.Join(shorten, err, restore)
+	_, err := s.store.db.ExecContext(ctx, `UPDATE authordb_scrubs SET scrubbed = MAX(scrubbed, $1)`, d.erasures)
+	return err
 }

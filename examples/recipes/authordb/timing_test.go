@@ -45,32 +45,3 @@ func TestPollSparesASocketThatIsStillJoining(t *testing.T) {
 		time.Sleep(pollInterval)
 	})
 }
-
-func TestErasuresShareScrubsAndLeaveWritersTime(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const scrubTime, floodTime = 5 * time.Second, 10 * time.Minute
-		scrubs := make(chan time.Time, 1000)
-		s := scrubber{scrub: func() error {
-			scrubs <- time.Now()
-			time.Sleep(scrubTime)
-			return nil
-		}}
-		for start := time.Now(); time.Since(start) < floodTime; time.Sleep(time.Second) {
-			s.ask()
-		}
-		assert.InDelta(t, 0.1, float64(len(scrubs))*scrubTime.Seconds()/floodTime.Seconds(), 0.02)
-
-		<-s.ask()
-		time.Sleep(time.Hour)
-		s.ask()
-		time.Sleep(time.Second)
-		asked := time.Now()
-		<-s.ask()
-		var last time.Time
-		for len(scrubs) > 0 {
-			last = <-scrubs
-		}
-		assert.True(t, last.After(asked), "a scrub that had begun does not count")
-		time.Sleep(time.Hour)
-	})
-}

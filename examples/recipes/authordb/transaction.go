@@ -63,19 +63,14 @@ func (s *Store) transact(ctx context.Context, f func(*change) error) error {
 
 func (s *Store) tryOnce(ctx context.Context, alone bool, f func(*change) error) error {
 	tx := &change{ctx: ctx, store: s, alone: alone}
-	err := tx.run(f)
+	err := s.inTurn(ctx, func() error { return tx.run(f) })
 	if tx.committing && !isConflict(err) {
 		tx.announce(err == nil)
 	}
 	return err
 }
 
-func (tx *change) run(f func(*change) error) error {
-	done, err := tx.store.awaitTurn(tx.ctx)
-	if err != nil {
-		return err
-	}
-	defer done()
+func (tx *change) run(f func(*change) error) (err error) {
 	if tx.Tx, err = tx.store.db.BeginTx(tx.ctx, &sql.TxOptions{Isolation: sql.LevelSerializable}); err != nil {
 		return err
 	}
@@ -95,7 +90,7 @@ func (tx *change) run(f func(*change) error) error {
 	return tx.Commit()
 }
 
-// maxWriters returns how many transactions a Store runs at once. The others queue in awaitTurn.
+// maxWriters returns how many transactions a Store runs at once. The others queue in inTurn.
 func maxWriters(db *sql.DB, d *dialect) int {
 	if d == sqlite {
 		// SQLite's own lock has no queue: waiters poll it, and in a crowd some never get it.
@@ -106,12 +101,14 @@ func maxWriters(db *sql.DB, d *dialect) int {
 	return max(1, connections*4/5)
 }
 
-func (s *Store) awaitTurn(ctx context.Context) (done func(), err error) {
+// inTurn runs f as one of the Store's writers, once those who came before have made room.
+func (s *Store) inTurn(ctx context.Context, f func() error) error {
 	select {
 	case s.turns <- struct{}{}:
-		return func() { <-s.turns }, nil
+		defer func() { <-s.turns }()
+		return f()
 	case <-ctx.Done():
-		return nil, ctx.Err()
+		return ctx.Err()
 	}
 }
 
