@@ -74,6 +74,7 @@ var tests = map[string]func(*testing.T, *site){
 	"unused tokens add no statements":    unusedTokensAddNoStatements,
 	"moves release their savepoints":     movesReleaseTheirSavepoints,
 	"readers pass stopped writers":       readersPassStoppedWriters,
+	"looks at the hello route":           looks,
 	"model":                              walkTheModel,
 }
 
