@@ -71,7 +71,7 @@ var tests = map[string]func(*testing.T, *site){
 	"pgbouncer":                          pgBouncer,
 	"no query scans":                     noQueryScans,
 	"beside a released replica":          besideReleased,
-	"unused tokens add no statements":    unusedTokensAddNoStatements,
+	"unused tokens add no updates":       unusedTokensAddNoUpdates,
 	"moves release their savepoints":     movesReleaseTheirSavepoints,
 	"readers pass stopped writers":       readersPassStoppedWriters,
 	"looks at the hello route":           looks,

@@ -39,7 +39,7 @@ func (tx *change) finishMove(c credential) error {
 	if err := tx.moveAgain(rows, err, c.author.ID); err != nil {
 		return err
 	}
-	return tx.exec(`DELETE FROM pending_moves WHERE hash = $1`, c.hash)
+	return tx.dropPendingMove(c.hash)
 }
 
 // finishMovesTo makes the moves that wait for an author's unused tokens, which are about
@@ -82,9 +82,6 @@ func (tx *change) moveOrLeave(from, to string) error {
 	return tx.exec(`RELEASE SAVEPOINT move_again`) // or they would nest, and slow each later write
 }
 
-// dropRevokedMoves drops the moves that waited for a browser's revoked credentials.
-func (tx *change) dropRevokedMoves(browser string) error {
-	// Given "author IS NULL", a planner may choose the author's index, and read every revoked row.
-	return tx.exec(`DELETE FROM pending_moves WHERE hash IN
-		(SELECT hash FROM credentials WHERE browser = $1 AND COALESCE(author, '') = '')`, browser)
+func (tx *change) dropPendingMove(hash string) error {
+	return tx.exec(`DELETE FROM pending_moves WHERE hash = $1`, hash)
 }

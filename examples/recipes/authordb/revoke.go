@@ -1,6 +1,9 @@
 package authordb
 
-import "database/sql"
+import (
+	"database/sql"
+	"slices"
+)
 
 // revokeReplaced revokes what c replaces, and its browser's credentials for other authors.
 func (tx *change) revokeReplaced(c credential) error {
@@ -38,18 +41,18 @@ func (tx *change) noteRevoked(rows *sql.Rows, err error) error {
 }
 
 // tidyRevoked drops what is no longer needed of the credentials that this change revoked.
-// A browser may have thousands, and each statement reads them all, so it takes each browser once.
 func (tx *change) tidyRevoked() error {
-	tidied := map[string]bool{}
+	var browsers []string
 	for _, c := range tx.revoked {
-		if tidied[c.browser] {
-			continue
-		}
-		tidied[c.browser] = true
-		if err := tx.dropRevokedMoves(c.browser); err != nil {
+		if err := tx.dropPendingMove(c.hash); err != nil {
 			return err
 		}
-		if err := tx.unlinkIfGone(c.browser); err != nil {
+		browsers = append(browsers, c.browser)
+	}
+	// Unlinking reads all of a browser's rows, which may be thousands, so each is taken once.
+	slices.Sort(browsers)
+	for _, browser := range slices.Compact(browsers) {
+		if err := tx.unlinkIfGone(browser); err != nil {
 			return err
 		}
 	}

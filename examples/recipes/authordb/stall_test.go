@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -32,8 +33,9 @@ func (s *site) hoarder(logins int) (*visitor, string) {
 	return v, author.ID
 }
 
-// Each statement may read all of a browser's rows, so one for each token would be quadratic.
-func unusedTokensAddNoStatements(t *testing.T, s *site) {
+// An UPDATE may read all of a browser's rows, or an author's, so one for each token would be
+// quadratic. The DELETE for each token finds one row by its key.
+func unusedTokensAddNoUpdates(t *testing.T, s *site) {
 	var seen []string
 	s = s.recorded(&seen)
 	s.SkipScrubs()
@@ -44,7 +46,7 @@ func unusedTokensAddNoStatements(t *testing.T, s *site) {
 			v, author := s.hoarder(logins)
 			seen = nil
 			require.NoError(t, leave(s, v, author))
-			return seen
+			return slices.DeleteFunc(seen, func(verb string) bool { return verb == "DELETE" })
 		}
 		assert.Equal(t, statements(2), statements(12), name)
 		assert.Empty(t, s.column(`SELECT hash FROM pending_moves JOIN credentials USING (hash) WHERE author IS NULL`), name)
