@@ -117,7 +117,9 @@ func erasingBesideABackup(t *testing.T, s *site) {
 	require.NoError(t, err)
 	require.True(t, backup.Next())
 
+	vacuums := s.vacuums()
 	require.NoError(t, s.Erase(t.Context(), id))
+	assert.Equal(t, vacuums, s.vacuums(), "the log would grow by the whole file")
 	_, id = s.member() // so writers go on
 	assert.Equal(t, []string{"30000"}, s.column(`PRAGMA busy_timeout`), "the connection is as patient as before")
 	assert.True(t, s.inFiles("<secret>"))

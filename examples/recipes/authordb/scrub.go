@@ -91,6 +91,10 @@ func (s *scrubber) scrubSmall(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		// While a backup keeps the log from being emptied, each VACUUM would add the whole file to it.
+		if err := s.store.emptyLog(ctx); err != nil {
+			return err
+		}
 		if err := s.store.vacuum(ctx); err != nil {
 			return err
 		}

@@ -43,6 +43,9 @@ func (s *site) number(query string) int {
 // scrubbed returns how many erasures have been scrubbed.
 func (s *site) scrubbed() int { return s.number(`SELECT TOTAL(scrubbed) FROM authordb_scrubs`) }
 
+// lastScrub returns when the last scrub in the background began, in Unix seconds.
+func (s *site) lastScrub() int { return s.number(`SELECT began FROM authordb_scrubs`) }
+
 // vacuums returns a number that each VACUUM raises by one.
 func (s *site) vacuums() int { return s.number(`PRAGMA schema_version`) }
 
@@ -64,7 +67,7 @@ func TestNoOneWaitsForALargeFilesScrub(t *testing.T) {
 		start, vacuums := time.Now(), s.vacuums()
 		s.eraseOne("<first>")
 		synctest.Wait()
-		require.EqualValues(t, start.Unix(), s.number(`SELECT began FROM authordb_scrubs`), "the scrub has begun")
+		require.EqualValues(t, start.Unix(), s.lastScrub(), "the scrub has begun")
 
 		for i, replica := range []*site{s, s.replica()} {
 			replica.eraseOne(fmt.Sprint("<meanwhile>", i))
@@ -99,9 +102,24 @@ func TestStrangersGetOneScrubAnHour(t *testing.T) {
 		time.Sleep(pause)
 		assert.Equal(t, erasures, replicas[0].scrubbed())
 
-		last := replicas[0].number(`SELECT began FROM authordb_scrubs`)
+		last := replicas[0].lastScrub()
 		time.Sleep(24 * time.Hour)
-		assert.Equal(t, last, replicas[0].number(`SELECT began FROM authordb_scrubs`), "with no debt there is no scrub")
+		assert.Equal(t, last, replicas[0].lastScrub(), "with no debt there is no scrub")
+	})
+}
+
+func TestOneReplicaTakesAScrubThatIsDue(t *testing.T) {
+	onLargeFile(t, func(t *testing.T, s *site) {
+		s.exec(`INSERT INTO authordb_scrubs VALUES (1, 1, 0, $1)`, time.Now().Unix())
+		releaseFirst, releaseSecond := s.replica().HoldTurn(), s.replica().HoldTurn()
+		time.Sleep(time.Hour + time.Minute) // so both have found it due
+		releaseFirst()
+		time.Sleep(time.Minute)
+		require.Equal(t, 1, s.scrubbed())
+		began := s.lastScrub()
+		releaseSecond()
+		time.Sleep(time.Minute)
+		assert.Equal(t, began, s.lastScrub())
 	})
 }
 

@@ -16,11 +16,11 @@ import (
 // secure_delete, SQLite itself zeroes all that it frees, except in one place: when it
 // rebuilds a page of a table or an index, old rows stay in the page's unallocated region.
 // So a wipe zeroes that region, a few pages at a time, in ordinary transactions. SQLite
-// keeps nothing there: https://www.sqlite.org/fileformat2.html#b_tree_pages.
+// reads nothing there, and its own scrub extension zeroes the same bytes.
 const (
 	pagesPerStep = 100
 	stepPause    = 20 * time.Millisecond  // lets in other processes' writers, who have no queue
-	logWait      = 250 * time.Millisecond // for readers of the write-ahead log
+	logWait      = 200 * time.Millisecond // for readers of the write-ahead log
 )
 
 // selectWipeable finds whether a wipe is possible, enough and safe. It is safe if a page's
@@ -35,7 +35,7 @@ var (
 	errEndOfFile   = errors.New("authordb: no page is left to wipe")
 )
 
-// wipeFile falls back on VACUUM for a file that was not made and opened by [Open].
+// wipeFile falls back on VACUUM for a file that selectWipeable refuses.
 func (s *Store) wipeFile(ctx context.Context) error {
 	for first := 1; ; first += pagesPerStep {
 		err := s.transact(ctx, func(tx *change) error { return tx.wipePages(first) })
