@@ -19,6 +19,7 @@ import (
 
 // onLargeFile runs a test on a site whose file is too large to be scrubbed within Erase.
 func onLargeFile(t *testing.T, test func(*testing.T, *site)) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t, database.All["sqlite"](t)(t))
 		s.pad(authordb.SmallFile)

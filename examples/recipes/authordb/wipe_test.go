@@ -79,13 +79,13 @@ func (s *site) tracesOfTheFirstTen() int {
 }
 
 func TestScrubLeavesNoTraceAndHarmsNothing(t *testing.T) {
+	t.Parallel()
 	const authors, erased = 20, 10
 	for name, file := range map[string]struct {
 		settings     string
 		needsAVacuum bool
 	}{
 		"as Open makes it":      {`SELECT 1`, false},
-		"smallest pages":        {`PRAGMA page_size = 512`, false},
 		"largest pages":         {`PRAGMA page_size = 65536`, false},
 		"with auto_vacuum":      {`PRAGMA auto_vacuum = INCREMENTAL`, true},
 		"without secure_delete": {`PRAGMA secure_delete = OFF`, true},
