@@ -14,7 +14,7 @@ import (
 // This file takes three browsers and a thief through random steps on two replicas, over a
 // network that delays, loses and repeats. The ledger (ledger_test.go) judges what the server answers.
 
-var walks = flag.Int("walks", 100, "how many seeded walks the model takes on SQLite; PostgreSQL takes the first third")
+var walks = flag.Int("walks", 100, "how many seeded walks the model takes, shared between the databases")
 
 const stepsPerWalk = 70
 
@@ -42,11 +42,11 @@ func walkTheModel(t *testing.T, s *site) {
 	for _, replica := range replicas {
 		replica.SkipScrubs()
 	}
-	seeds := *walks
-	if s.source.IsPostgres() {
-		seeds /= 3 // the walks are the same, and take three times as long
+	first, end := *walks/3, *walks
+	if s.source.IsPostgres() { // which is slower, and so takes a third
+		first, end = 0, first
 	}
-	for seed := range seeds {
+	for seed := first; seed < end; seed++ {
 		w := &walk{ledger: newLedger(t, replicas, outcomes), rng: rand.New(rand.NewPCG(uint64(seed), 0)), consentFirst: seed%2 == 0}
 		accounts := []string{fmt.Sprint("ann", seed), fmt.Sprint("bob", seed)}
 		for _, name := range []string{"laptop", "phone", "kiosk"} {

@@ -3,6 +3,7 @@ package authordb_test
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -22,16 +23,26 @@ func onLargeFile(t *testing.T, test func(*testing.T, *site)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t, database.All["sqlite"](t)(t))
-		s.pad(authordb.SmallFile)
+		s.rebuildWith(`PRAGMA page_size = 32768`) // so a scrub has only two steps
+		s.db.SetMaxOpenConns(authordb.PoolSize)
+		s.pad()
 		test(t, s)
 		time.Sleep(2 * time.Hour) // for the last scrub to end
 	})
 }
 
-// pad makes the file grow, with bytes that a wipe would take for pages of a table if it could.
-func (s *site) pad(size int) {
+// padding makes a file large. Each of its bytes is the mark of a table's page, to mislead a wipe.
+var padding = strings.Repeat("\x0d", authordb.SmallFile)
+
+func (s *site) pad() {
 	s.exec(`CREATE TABLE padding (bytes)`)
-	s.exec(`INSERT INTO padding VALUES (replace(hex(zeroblob($1 / 2)), '0', char(13)))`, size)
+	s.exec(`INSERT INTO padding VALUES ($1)`, padding)
+}
+
+// rebuildWith applies settings that SQLite takes only for a new file.
+func (s *site) rebuildWith(settings string) {
+	s.db.SetMaxOpenConns(1)
+	s.exec(`PRAGMA journal_mode = DELETE; ` + settings + `; VACUUM; PRAGMA journal_mode = WAL`)
 }
 
 func (s *site) number(query string) int {
@@ -125,7 +136,7 @@ func TestOneReplicaTakesAScrubThatIsDue(t *testing.T) {
 }
 
 func TestRestartKeepsTheScrub(t *testing.T) {
-	for name, pause := range map[string]time.Duration{"during a scrub": 3 * authordb.StepPause / 2, "between scrubs": time.Minute} {
+	for name, pause := range map[string]time.Duration{"during a scrub": authordb.StepPause / 2, "between scrubs": time.Minute} {
 		t.Run(name, func(t *testing.T) {
 			onLargeFile(t, func(t *testing.T, s *site) {
 				other := s.replica() // which keeps the log open, as a crash would leave it

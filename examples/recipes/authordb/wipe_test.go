@@ -67,7 +67,7 @@ func (w *scribbler) check() {
 	for _, author := range w.authors {
 		assert.Equal(w.site.t, w.lines[author], w.site.column(`SELECT text FROM lines WHERE author = $1 ORDER BY rowid`, author))
 	}
-	assert.Equal(w.site.t, []string{""}, w.site.column(`SELECT replace(bytes, char(13), '') FROM padding`))
+	assert.Equal(w.site.t, []string{"1"}, w.site.column(`SELECT bytes = $1 FROM padding`, padding), "the padding is whole")
 }
 
 // tracesOfTheFirstTen counts the texts of a scribbler's first ten authors in the file, with its log emptied.
@@ -94,11 +94,10 @@ func TestScrubLeavesNoTraceAndHarmsNothing(t *testing.T) {
 			t.Parallel()
 			synctest.Test(t, func(t *testing.T) {
 				s := newSite(t, database.All["sqlite"](t)(t))
-				s.db.SetMaxOpenConns(1)
-				s.exec(`PRAGMA journal_mode = DELETE; ` + file.settings + `; VACUUM; PRAGMA journal_mode = WAL`)
+				s.rebuildWith(file.settings)
 				w := newScribbler(s, authors)
 				w.write(0, 1000)
-				s.pad(authordb.SmallFile)
+				s.pad()
 				vacuums := s.vacuums()
 				s.exec(`INSERT INTO authordb_scrubs VALUES (1, 0, 0, $1)`, time.Now().Unix()) // so the next scrub is in an hour
 				w.erase(erased)
