@@ -71,6 +71,10 @@ var tests = map[string]func(*testing.T, *site){
 	"pgbouncer":                          pgBouncer,
 	"no query scans":                     noQueryScans,
 	"beside a released replica":          besideReleased,
+	"unused tokens add no updates":       unusedTokensAddNoUpdates,
+	"moves release their savepoints":     movesReleaseTheirSavepoints,
+	"readers pass stopped writers":       readersPassStoppedWriters,
+	"looks at the hello route":           looks,
 	"model":                              walkTheModel,
 }
 
@@ -78,6 +82,7 @@ var tests = map[string]func(*testing.T, *site){
 var only = map[string]string{
 	"erasing empties the file": "sqlite", "erasing beside a backup": "sqlite",
 	"role that may not create": "postgres", "pgbouncer": "postgres", "erasing revokes first": "postgres", "conflicts in a move": "postgres",
+	"readers pass stopped writers": "postgres",
 }
 
 func TestStore(t *testing.T) {
@@ -127,7 +132,8 @@ func newSite(t testing.TB, source database.Source) *site {
 func (s *site) replica() *site { return newSite(s.t, s.source) }
 
 func (s *site) dropTables() {
-	s.exec(`DROP TABLE lines; DROP TABLE pending_moves; DROP TABLE codes; DROP TABLE credentials; DROP TABLE authors`)
+	s.exec(`DROP TABLE lines; DROP TABLE pending_moves; DROP TABLE codes; DROP TABLE credentials; DROP TABLE authors;
+		DROP TABLE IF EXISTS authordb_scrubs`)
 }
 
 // siteOn returns a site that polls only when it is told to.

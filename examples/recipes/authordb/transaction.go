@@ -1,6 +1,7 @@
 package authordb
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -62,19 +63,14 @@ func (s *Store) transact(ctx context.Context, f func(*change) error) error {
 
 func (s *Store) tryOnce(ctx context.Context, alone bool, f func(*change) error) error {
 	tx := &change{ctx: ctx, store: s, alone: alone}
-	err := tx.run(f)
+	err := s.inTurn(ctx, func() error { return tx.run(f) })
 	if tx.committing && !isConflict(err) {
 		tx.announce(err == nil)
 	}
 	return err
 }
 
-func (tx *change) run(f func(*change) error) error {
-	done, err := tx.store.awaitTurn(tx.ctx)
-	if err != nil {
-		return err
-	}
-	defer done()
+func (tx *change) run(f func(*change) error) (err error) {
 	if tx.Tx, err = tx.store.db.BeginTx(tx.ctx, &sql.TxOptions{Isolation: sql.LevelSerializable}); err != nil {
 		return err
 	}
@@ -94,17 +90,25 @@ func (tx *change) run(f func(*change) error) error {
 	return tx.Commit()
 }
 
-// awaitTurn queues this process's writers to SQLite. Its own lock has no queue: waiters
-// poll it, and in a crowd some never get it.
-func (s *Store) awaitTurn(ctx context.Context) (done func(), err error) {
-	if s.turn == nil {
-		return func() {}, nil
+// maxWriters returns how many transactions a Store runs at once. The others queue in inTurn.
+func maxWriters(db *sql.DB, d *dialect) int {
+	if d == sqlite {
+		// SQLite's own lock has no queue: waiters poll it, and in a crowd some never get it.
+		return 1
 	}
+	// A writer that waits for a lock holds a connection, so a fifth of those are kept for readers.
+	connections := cmp.Or(db.Stats().MaxOpenConnections, poolSize)
+	return max(1, connections*4/5)
+}
+
+// inTurn runs f as one of the Store's writers, once those who came before have made room.
+func (s *Store) inTurn(ctx context.Context, f func() error) error {
 	select {
-	case s.turn <- struct{}{}:
-		return func() { <-s.turn }, nil
+	case s.turns <- struct{}{}:
+		defer func() { <-s.turns }()
+		return f()
 	case <-ctx.Done():
-		return nil, ctx.Err()
+		return ctx.Err()
 	}
 }
 
