@@ -1,0 +1,51 @@
+export type Outcome = 'ok' | 'down' | 'login';
+export type Author = {
+    /**
+     * carries the claim, and refreshes when it closes
+     */
+    WebSocket: typeof WebSocket;
+    /**
+     * is for a library that cannot use that class; call it for each connection
+     */
+    claim: () => string;
+    /**
+     * returns the fingerprint of the visitor's token, or "" while that is not known
+     */
+    id: () => string;
+    /**
+     * runs the listener whenever id() changes, until its result is called
+     */
+    subscribe: (listener: () => void) => () => void;
+    /**
+     * asks the hello route, after a pause if that has just failed
+     */
+    refresh: () => Promise<Outcome>;
+    /**
+     * runs a login or logout, and then refreshes; the request must not await a refresh
+     */
+    change: <T>(request: () => Promise<T>) => Promise<T>;
+    /**
+     * returns a guest's pass, or ""
+     */
+    pass: () => string;
+    /**
+     * forgets this page's pass, and refreshes
+     */
+    dropPass: () => Promise<Outcome>;
+    /**
+     * ends the sockets and all other work; only change() still does anything
+     */
+    close: () => void;
+};
+/**
+ * Finds out who the visitor is, and keeps that up to date. It also resolves if the route is down.
+ * @param {string | URL} helloURL where HelloHandler is served
+ * @param {object} [options]
+ * @param {() => void} [options.onChange] runs when the author changes, before any listener, and before any socket opens as the new one
+ * @param {number} [options.renewEvery] the most milliseconds between renewals of the cookie; a day by default
+ * @returns {Promise<Author>}
+ */
+export declare function keepAuthor(helloURL: string | URL, { onChange, renewEvery }?: {
+    onChange?: () => void;
+    renewEvery?: number;
+}): Promise<Author>;
