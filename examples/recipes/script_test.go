@@ -31,7 +31,7 @@ const (
 			socket.onclose = () => ((document.title = ''), setTimeout(connect, 50));
 		})();
 	</script>`
-	socketIOPage = `<script type="importmap">{"imports": {"socket.io-client": "/socket.io.esm.min.js"}}</script>
+	socketIOPage = `<script type="importmap">{"imports": {"authortoken": "/authortoken.js", "socket.io-client": "/socket.io.esm.min.js"}}</script>
 	<script type="module">
 		import {author, socket} from '/socketio.js';
 		Object.assign(window, {author, socket});

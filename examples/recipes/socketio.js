@@ -1,7 +1,7 @@
 // The page's side of socketio.go.
 
 import {io} from 'socket.io-client';
-import {keepAuthor} from '/authortoken.js';
+import {keepAuthor} from 'authortoken';
 
 const author = await keepAuthor('/hello', {
   onChange() {

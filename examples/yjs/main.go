@@ -3,10 +3,9 @@
 package main
 
 import (
-	_ "embed" // for go:embed
 	"flag"
 	"fmt"
-	"io"
+	"io/fs"
 	"log"
 	"net"
 	"net/http"
@@ -18,9 +17,6 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-//go:embed page.html
-var page string
-
 func main() {
 	addr := flag.String("addr", "127.0.0.1:9003", "the address to listen on")
 	upstream := flag.String("yjs", "localhost:1234", "the address of the Yjs server")
@@ -29,11 +25,11 @@ func main() {
 }
 
 func run(addr, upstream string) error {
-	bundle, err := os.ReadFile("yjs/bundle.js")
-	if err != nil {
+	app := os.DirFS("yjs/dist")
+	if _, err := fs.Stat(app, "bundle.js"); err != nil {
 		return fmt.Errorf("start this in the examples folder, after npm run bundle: %w", err)
 	}
-	handler, err := newServer(upstream, string(bundle))
+	handler, err := newServer(upstream, app)
 	if err != nil {
 		return err
 	}
@@ -45,16 +41,18 @@ func run(addr, upstream string) error {
 	return (&http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute}).Serve(ln)
 }
 
-func newServer(upstream, bundle string) (http.Handler, error) {
+// newServer serves app, which is the folder that Vite has built.
+func newServer(upstream string, app fs.FS) (http.Handler, error) {
 	tokens, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true})
 	if err != nil {
 		return nil, err
 	}
 	mux := http.NewServeMux()
-	mux.Handle("GET /{$}", tokens.Middleware(text("text/html", page)))
-	mux.Handle("GET /bundle.js", text("text/javascript", bundle))
-	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler())
+	mux.Handle("GET /{$}", tokens.Middleware(file(app, "index.html")))
+	mux.Handle("GET /bundle.js", file(app, "bundle.js"))
+	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler()) // for pages with no build; the bundle has its own copy
 	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
+	mux.Handle("POST /forget", http.NewCrossOriginProtection().Handler(http.HandlerFunc(tokens.Clear)))
 	mux.Handle("GET /socket/{room}", relay(tokens, upstream))
 	return mux, nil
 }
@@ -83,9 +81,9 @@ func relay(tokens *authortoken.Manager, upstream string) http.HandlerFunc {
 	}
 }
 
-func text(kind, body string) http.HandlerFunc {
-	return func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", kind+"; charset=utf-8")
-		_, _ = io.WriteString(w, body)
+func file(app fs.FS, name string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Add("Cache-Control", "no-cache") // each build has the same names
+		http.ServeFileFS(w, r, app, name)
 	}
 }

@@ -1,0 +1,162 @@
+package main
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/authortoken/authortoken/examples/internal/browser"
+)
+
+const secret = "the last author's text"
+
+// A leaver is an author whose secret is in their store, and has not been sent.
+type leaver struct {
+	page
+	id             string
+	socketsAreBack func()
+}
+
+func (s site) newLeaver(tab browser.Tab) leaver {
+	p := s.open(tab).is(connected)
+	socketsAreBack := s.socketsDown()
+	s.writeOffline(p, secret)
+	return leaver{page: p, id: p.id(), socketsAreBack: socketsAreBack}
+}
+
+// assertForgotten has the next author write in the leaver's tab, and finds no trace of the secret.
+func (s site) assertForgotten(l leaver) {
+	s.t.Helper()
+	next := l.idAfter(l.id)
+	l.socketsAreBack()
+	l.is(connected).write("next")
+	s.yjs.receives("next", next)
+	require.Empty(s.t, s.yjs.senders(secret))
+	l.shows("next")
+	s.hasStores(l.page, next)
+	assert.NotContains(s.t, l.storedText(), secret)
+}
+
+func forgottenHere(_ *testing.T, s site, tab browser.Tab) {
+	l := s.newLeaver(tab)
+	l.press("forget")
+	s.assertForgotten(l)
+	l.Await(`document.getElementById('changed')`)
+}
+
+func forgottenElsewhere(_ *testing.T, s site, tab browser.Tab) {
+	l := s.newLeaver(tab)
+	other := s.open(tab.Another())
+	other.shows(secret) // through the store
+	other.press("forget")
+	s.assertForgotten(l)
+	other.shows("next")
+}
+
+func forgottenWhileClosed(_ *testing.T, s site, tab browser.Tab) {
+	l := s.newLeaver(tab)
+	l.toggle()
+	l.press("forget")
+	s.hasStores(l.page, l.idAfter(l.id))
+	l.toggle()
+	s.assertForgotten(l)
+}
+
+func forgottenWhileUnknown(_ *testing.T, s site, tab browser.Tab) {
+	l := s.newLeaver(tab)
+	helloIsBack := s.helloDown()
+	l.Reload()
+	l.write(secret)
+	l.press("forget")
+	browser.Reaches(s.t, s.Count("/forget"), 1)
+	helloIsBack()
+	s.assertForgotten(l)
+}
+
+// An expired cookie looks the same.
+func forgottenWhileAway(_ *testing.T, s site, tab browser.Tab) {
+	l := s.newLeaver(tab)
+	s.leave(l.page)
+	l.DeleteCookie()
+	s.open(tab)
+	s.assertForgotten(l)
+}
+
+// A server that waits for consent gives neither a cookie nor a pass, so the ID stays "".
+func forgottenForGood(_ *testing.T, s site, tab browser.Tab) {
+	l := s.newLeaver(tab)
+	s.leave(l.page)
+	s.DropCookies("/")
+	s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		query := r.URL.Query()
+		query.Del("guest")
+		r.URL.RawQuery = query.Encode()
+		next.ServeHTTP(w, r)
+	})
+	s.hasStores(s.open(tab))
+}
+
+func forgettingFails(_ *testing.T, s site, tab browser.Tab) {
+	l := s.newLeaver(tab)
+	s.outage("/forget")
+	l.press("forget")
+	l.Await(`document.getElementById('failed')`)
+	l.socketsAreBack()
+	s.yjs.receives(secret, l.id)
+}
+
+func twoGuests(t *testing.T, s site, tab browser.Tab) {
+	s.DropCookies("/")
+	first := s.newLeaver(tab)
+	s.leave(first.page) // its tab is open, but runs no page that could say so
+	second := s.open(tab.Another())
+	secondID := second.id()
+	s.hasStores(second, first.id, secondID)
+
+	second.press("forget")
+	thirdID := second.idAfter(secondID)
+	s.hasStores(second, first.id, thirdID)
+	s.open(tab).shows(secret)
+
+	// A week passes after the second tab has gone.
+	s.leave(second)
+	first.Eval(`Object.keys(localStorage).forEach((key) => localStorage.setItem(key, localStorage.getItem(key) - 7 * 86_400_000))`)
+	first.Reload()
+	s.hasStores(first.page, first.id)
+	assert.Equal(t, "1", first.Eval(`localStorage.length`))
+
+	first.press("forget")
+	s.assertForgotten(first)
+}
+
+func guestGetsCookie(_ *testing.T, s site, tab browser.Tab) {
+	var keepsCookies atomic.Bool
+	s.Intercept("/", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if !keepsCookies.Load() {
+			r.Header.Del("Cookie")
+		}
+		next.ServeHTTP(w, r)
+	})
+	l := s.newLeaver(tab)
+	s.leave(l.page)
+	keepsCookies.Store(true)
+	s.open(tab)
+	s.assertForgotten(l)
+}
+
+func TestAnotherSiteCannotForget(t *testing.T) {
+	handler, err := newServer("", nil)
+	require.NoError(t, err)
+	for site, status := range map[string]int{"same-origin": http.StatusOK, "same-site": http.StatusForbidden, "cross-site": http.StatusForbidden} {
+		r := httptest.NewRequest(http.MethodPost, "/forget", nil)
+		r.Header.Set("Sec-Fetch-Site", site)
+		w := httptest.NewRecorder()
+		handler.ServeHTTP(w, r)
+		assert.Equal(t, status, w.Code, site)
+		assert.Equal(t, status == http.StatusOK, w.Header().Get("Set-Cookie") != "", site)
+	}
+}

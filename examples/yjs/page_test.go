@@ -1,0 +1,87 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/authortoken/authortoken/examples/internal/browser"
+)
+
+// A page is a tab that shows the app.
+type page struct{ browser.Tab }
+
+// What the page says about its document.
+const (
+	connected = "Connected."
+	stored    = "Offline. Your edits are saved in this browser."
+	unstored  = "Offline. Keep this page open, or your edits are lost."
+)
+
+func (p page) is(state string) page {
+	p.Await(fmt.Sprintf(`document.getElementById('state').textContent === %q`, state))
+	return p
+}
+
+const shownID = `document.getElementById('who').textContent.match(/^You are \w+ (\w{8})\.$/)[1]`
+
+// id waits for the start of the author's hash that the page shows.
+func (p page) id() string {
+	return p.Await(shownID)
+}
+
+func (p page) idAfter(last string) string {
+	return p.Await(fmt.Sprintf(`%s !== %q && %[1]s`, shownID, last))
+}
+
+// replace edits the text as typing does. Its bounds are JavaScript, and may use area.
+func (p page) replace(text, from, to string) {
+	p.Await(`document.querySelector('textarea')`)
+	p.Eval(fmt.Sprintf(`{run() {
+		const area = document.querySelector('textarea');
+		area.setRangeText(%q, %s, %s, 'end');
+		area.dispatchEvent(new Event('input', {bubbles: true}));
+	}}.run()`, text, from, to))
+}
+
+func (p page) write(text string) {
+	p.replace(text, "area.value.length", "area.value.length")
+}
+
+func (p page) shows(text string) {
+	p.Await(fmt.Sprintf(`document.querySelector('textarea').value === %q`, text))
+}
+
+func (p page) press(button string) {
+	p.Await(fmt.Sprintf(`!document.getElementById(%q).disabled`, button))
+	p.Eval(fmt.Sprintf(`document.getElementById(%q).click()`, button))
+}
+
+// toggle closes or opens the editor.
+func (p page) toggle() {
+	wasOpen := p.Eval(`!!document.querySelector('textarea')`) != ""
+	p.press("toggle")
+	p.Await(fmt.Sprintf(`!!document.querySelector('textarea') !== %t`, wasOpen))
+}
+
+// asksBeforeLeaving is an expression for whether the page would have the browser ask.
+const asksBeforeLeaving = `!dispatchEvent(new Event('beforeunload', {cancelable: true}))`
+
+// owners returns the start of the ID in each database's name.
+func (p page) owners() []string {
+	return strings.Fields(p.Eval(`(await indexedDB.databases()).map(({name}) => name.split('/')[1].slice(0, 8) || 'nobody').join(' ')`))
+}
+
+// storedText returns all that this origin's databases hold, with each byte as a character.
+func (p page) storedText() string {
+	return p.Eval(`{async run() {
+		const result = (request) => new Promise((resolve) => request.addEventListener('success', () => resolve(request.result)));
+		let text = '';
+		for (const {name} of await indexedDB.databases()) {
+			const database = await result(indexedDB.open(name));
+			const updates = await result(database.transaction('updates').objectStore('updates').getAll());
+			database.close();
+			text += updates.map((update) => String.fromCharCode(...update).replace(/[^ -~]/g, '.')).join('');
+		}
+		return text;
+	}}.run()`)
+}
