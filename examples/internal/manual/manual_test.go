@@ -45,7 +45,8 @@ func assertTested(t *testing.T, page, excerpt string) {
 	t.Helper()
 	words := func(code string) string { return strings.Join(strings.Fields(code), " ") }
 	for _, file := range []string{
-		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "yjs/page.js", "recipes/servemux.go", "recipes/socketio.js",
+		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "recipes/servemux.go", "recipes/socketio.js",
+		"yjs/vite.config.ts", "yjs/src/App.tsx", "yjs/src/Notes.tsx", "yjs/src/socket.ts", "yjs/src/stores.ts", "yjs/src/useAuthor.ts",
 		"internal/manual/zero_test.go", "internal/script/script_test.go",
 	} {
 		if strings.Contains(words(read(t, "../../"+file)), words(excerpt)) {
@@ -56,7 +57,7 @@ func assertTested(t *testing.T, page, excerpt string) {
 }
 
 func TestJavaScriptIsTested(t *testing.T) {
-	each(t, "(?s)```js\r?\n(.*?)```", func(page, code string) { assertTested(t, page, code) })
+	each(t, "(?s)```(?:js|tsx?)\r?\n(.*?)```", func(page, code string) { assertTested(t, page, code) })
 }
 
 func TestGoSnippetsPassAsWritten(t *testing.T) {
