@@ -1,8 +1,10 @@
 package main
 
 import (
+	"io"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -98,6 +100,35 @@ func forgottenForGood(_ *testing.T, s site, tab browser.Tab) {
 		next.ServeHTTP(w, r)
 	})
 	s.hasStores(s.open(tab))
+}
+
+// An older server gives a guest no ID, so only onChange tells of the next guest. React's
+// scheduler is stalled as on a busy page, which must not let the old document reconnect.
+func forgottenWithoutID(t *testing.T, s site, tab browser.Tab) {
+	s.DropCookies("/")
+	var passes atomic.Int32
+	s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.URL.Query().Has("guest") {
+			passes.Add(1)
+		}
+		answer := httptest.NewRecorder()
+		next.ServeHTTP(answer, r)
+		_, _ = io.WriteString(w, strings.Replace(answer.Body.String(), "passFingerprint", "ignored", 1))
+	})
+	p := s.open(tab).is(connected)
+	socketsAreBack := s.socketsDown()
+	p.is(unstored).write(secret)
+	p.Eval(`MessagePort.prototype.postMessage = () => {}`)
+	p.press("forget")
+	browser.Reaches(t, &passes, 2)
+
+	socketsAreBack()
+	await(t, "the next guest connects", func() bool { return len(s.yjs.senders("")) == 2 })
+	p.write("next")
+	await(t, "the next guest's text arrives", func() bool { return len(s.yjs.senders("next")) > 0 })
+	assert.Empty(t, s.yjs.senders(secret))
+	p.shows("next")
+	assert.Empty(t, p.owners())
 }
 
 func forgettingFails(_ *testing.T, s site, tab browser.Tab) {

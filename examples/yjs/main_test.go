@@ -28,6 +28,7 @@ var journeys = []journey{
 	{"forgotten before the ID is known", forgottenWhileUnknown, false},
 	{"forgotten while no page is open", forgottenWhileAway, false},
 	{"forgotten and given no new author", forgottenForGood, false},
+	{"forgotten as a guest with no ID", forgottenWithoutID, false},
 	{"forgetting fails", forgettingFails, false},
 	{"two guests", twoGuests, true},
 	{"a guest gets a cookie", guestGetsCookie, false},
