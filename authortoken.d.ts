@@ -37,6 +37,25 @@ export type Author = {
      */
     close: () => void;
 };
+export type Answer = {
+    nonce?: string;
+    /**
+     * is the cookie's lifetime in seconds; an older server gives none
+     */
+    maxAge?: number;
+    /**
+     * of the cookie that arrived
+     */
+    fingerprint?: string;
+    /**
+     * of a new guest
+     */
+    pass?: string;
+    /**
+     * of that guest's token; an older server gives none
+     */
+    passFingerprint?: string;
+};
 /**
  * Finds out who the visitor is, and keeps that up to date. It also resolves if the route is down.
  * @param {string | URL} helloURL where HelloHandler is served

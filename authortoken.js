@@ -32,19 +32,14 @@
  * @property {() => void} close ends the sockets and all other work; only change() still does anything
  */
 
-/** The shape of the hello route's answer. As a typedef, it would be among the package's exports. */
-class Answer {
-  /** @type {string | undefined} */
-  nonce;
-  /** @type {number | undefined} the cookie's lifetime in seconds; an older server gives none */
-  maxAge;
-  /** @type {string | undefined} of the cookie that arrived */
-  fingerprint;
-  /** @type {string | undefined} of a new guest */
-  pass;
-  /** @type {string | undefined} of that guest's token; an older server gives none */
-  passFingerprint;
-}
+/**
+ * @typedef {object} Answer of the hello route
+ * @property {string} [nonce]
+ * @property {number} [maxAge] is the cookie's lifetime in seconds; an older server gives none
+ * @property {string} [fingerprint] of the cookie that arrived
+ * @property {string} [pass] of a new guest
+ * @property {string} [passFingerprint] of that guest's token; an older server gives none
+ */
 
 // All times are in milliseconds.
 const DAY = 86_400_000;
