@@ -33,7 +33,7 @@ export type Author = {
      */
     dropPass: () => Promise<Outcome>;
     /**
-     * ends the sockets and all other work; only change() still does anything
+     * ends the sockets and all other work; only change() and dropPass() still act, so that no logout is lost
      */
     close: () => void;
 };

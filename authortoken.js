@@ -29,7 +29,7 @@
  * @property {<T>(request: () => Promise<T>) => Promise<T>} change runs a login or logout, and then refreshes; the request must not await a refresh
  * @property {() => string} pass returns a guest's pass, or ""
  * @property {() => Promise<Outcome>} dropPass forgets this page's pass, and refreshes
- * @property {() => void} close ends the sockets and all other work; only change() still does anything
+ * @property {() => void} close ends the sockets and all other work; only change() and dropPass() still act, so that no logout is lost
  */
 
 /**
@@ -43,7 +43,7 @@
 
 // All times are in milliseconds.
 const DAY = 86_400_000;
-const TURN = 10_000; // the longest wait for the lock, and the longest that a refresh or a change holds it
+const TURN = 10_000; // the longest wait for other tabs, and the longest turn of a refresh or a change
 const FIRST_PAUSE = 250; // after a failed refresh; it doubles each time
 const LONGEST_PAUSE = 10_000;
 const LOGIN_PAUSE = 30_000; // a login may set a cookie for each request that it turns away
@@ -100,6 +100,9 @@ const UNKNOWN = new Visitor('unknown', 'unknown', '');
 /** No socket gets in. */
 const NOBODY = new Visitor('none', 'none', '');
 
+/** It equals no fingerprint, so each page that hears it looks for itself. */
+const ANY_COOKIE = 'changed';
+
 /** Keeps one page's visitor. It has a method for each call of the page, and for each event. */
 class Keeper {
   /** @type {(() => void) | undefined} */
@@ -112,13 +115,16 @@ class Keeper {
   #sockets = new Set();
   /** @type {Set<{listener: () => void}>} */
   #subscriptions = new Set();
+  #passAtClose = '';
+  #isAway = false; // between pagehide and pageshow
   #closing = new AbortController();
 
   #route;
+  #lockName;
   #stored;
   #refreshes;
   #renewal;
-  #cookieChannel; // on which tabs post the fingerprint that they have found
+  #cookieChannel; // on which tabs post the fingerprint that they have found, or ANY_COOKIE
   #changeNews; // to which the page listens while its visitor is unknown
 
   /**
@@ -128,11 +134,12 @@ class Keeper {
   constructor(route, renewEvery) {
     const closed = this.#closing.signal;
     this.#route = route;
+    this.#lockName = `authortoken ${route.name}`;
     this.#stored = new TabStore(route.name);
     this.#visitor = this.#stored.guest() ?? UNKNOWN;
-    this.#refreshes = new Refreshes(`authortoken ${route.name}`, () => this.#settle(), closed);
+    this.#refreshes = new Refreshes(this.#lockName, () => this.#settle(), closed);
     this.#renewal = new Renewal(renewEvery, () => this.refresh(), closed);
-    this.#cookieChannel = new Channel(`authortoken ${route.name}`, (cookie) => this.#onCookieElsewhere(cookie));
+    this.#cookieChannel = new Channel(this.#lockName, (cookie) => this.#onCookieElsewhere(cookie));
     this.#changeNews = new ChangeNews(`authortoken change ${route.name}`, () => this.#endUnknown());
 
     this.#cookieChannel.listen();
@@ -181,32 +188,24 @@ class Keeper {
    * @param {() => Promise<T>} request
    */
   async change(request) {
+    // The other tabs hear once this page has its next cookie, or they might each make one.
+    const tellTabs = () => this.#cookieChannel.post(ANY_COOKIE);
+    addEventListener('pagehide', tellTabs);
     this.#announceChange();
-    const unlock = await lock(`authortoken ${this.#route.name}`);
-    const timer = setTimeout(() => {
-      this.#route.warn(SLOW_CHANGE);
-      unlock();
-    }, TURN);
     try {
-      return await request();
+      return await this.#inTurn(request);
     } finally {
-      clearTimeout(timer);
-      unlock();
       this.#announceChange(); // for pages that have loaded meanwhile
       await this.#refreshes.askNow();
-      if (this.#isClosed()) {
-        this.#cookieChannel.post('changed'); // this page will not learn the cookie, so the others must look
-      }
+      removeEventListener('pagehide', tellTabs);
+      tellTabs();
     }
   }
 
   dropPass() {
     const last = this.#visitor;
+    this.#stored.forget(this.pass() || this.#passAtClose);
     if (last.state === 'guest') {
-      // After Back, or beside another frame, the tab may hold a newer pass than this page.
-      if (this.#stored.guest()?.claim === last.claim) {
-        this.#stored.forgetGuest();
-      }
       this.#become(NOBODY); // so the old guest stays out even if the refresh fails
       this.#tellSubscribers(last.id);
     }
@@ -214,9 +213,11 @@ class Keeper {
   }
 
   close() {
+    this.#passAtClose ||= this.pass();
     this.#closing.abort();
     this.#cookieChannel.stop();
     this.#become(NOBODY);
+    this.#closeSockets();
   }
 
   #isClosed() {
@@ -226,7 +227,7 @@ class Keeper {
   /** @param {WebSocket} socket */
   #onSocketClose(socket) {
     const closedByScript = !this.#sockets.delete(socket);
-    if (!closedByScript) {
+    if (!closedByScript && !this.#isAway) {
       this.refresh(); // the server may have refused its claim
     }
   }
@@ -239,11 +240,12 @@ class Keeper {
   }
 
   /**
-   * A message would evict the page from the back-forward cache, so it stops listening. Its
-   * sockets stay, as the page may still be sending.
+   * A message or the lock would evict the page from the back-forward cache, so it stops listening,
+   * and refreshes only when it is back. Its sockets stay, as the page may still be sending.
    * @param {PageTransitionEvent} event
    */
   #onPageHide(event) {
+    this.#isAway = true;
     this.#cookieChannel.stop();
     if (event.persisted && this.#visitor === UNKNOWN) {
       this.#changeNews.suspend();
@@ -255,6 +257,7 @@ class Keeper {
     if (!event.persisted) {
       return;
     }
+    this.#isAway = false;
     this.#cookieChannel.listen();
     if (this.#visitor === UNKNOWN) {
       this.#changeNews.resume();
@@ -266,6 +269,24 @@ class Keeper {
   #onVisibilityChange() {
     if (document.visibilityState === 'visible') {
       this.#refreshes.askCasually();
+    }
+  }
+
+  /**
+   * @template T
+   * @param {() => Promise<T>} request of the page, which may never end
+   */
+  async #inTurn(request) {
+    const unlock = await lock(this.#lockName);
+    const timer = setTimeout(() => {
+      this.#route.warn(SLOW_CHANGE);
+      unlock();
+    }, TURN);
+    try {
+      return await request();
+    } finally {
+      clearTimeout(timer);
+      unlock();
     }
   }
 
@@ -286,8 +307,10 @@ class Keeper {
    * @returns {Promise<Outcome>}
    */
   async #settle() {
+    const passBefore = this.#stored.pass();
     const limit = new TimeLimit(TURN, this.#closing.signal);
-    const result = await this.#ask(limit.signal);
+    // The race is for a page that has replaced fetch with one that ignores the signal.
+    const result = await Promise.race([this.#ask(limit.signal), limit.reached.then(() => TOO_SLOW)]);
     limit.cancel();
     if (this.#isClosed()) {
       return 'down';
@@ -297,7 +320,7 @@ class Keeper {
       return result.outcome;
     }
     this.#renewal.schedule();
-    this.#adopt(result);
+    this.#adopt(result, passBefore);
     return 'ok';
   }
 
@@ -312,6 +335,7 @@ class Keeper {
       if (looked instanceof Failure || looked.fingerprint) {
         return looked;
       }
+      this.#renewal.makeDue(); // so that on a slow link, the next try need not look first
     }
 
     const sentAt = new Moment();
@@ -319,28 +343,38 @@ class Keeper {
     if (written instanceof Failure) {
       return written;
     }
-    this.#renewal.done(sentAt, written.maxAge);
-    if (written.fingerprint) {
-      return written;
-    }
-
-    // That answer may have set a cookie, and only another request can show it.
-    if (this.#stored.guest()) {
-      return this.#route.ask({write: 'no'}, signal);
-    }
-    const last = await this.#route.ask({write: 'no', guest: 'new'}, signal);
-    if (!(last instanceof Failure || last.fingerprint || last.pass)) {
-      this.#route.warn(NO_COOKIE_OR_PASS);
+    const last = written.fingerprint ? written : await this.#lookAfterWrite(signal);
+    if (!(last instanceof Failure)) {
+      this.#renewal.done(sentAt, written.maxAge);
     }
     return last;
   }
 
-  /** @param {Answer} answer */
-  #adopt({fingerprint = '', pass = '', passFingerprint = ''}) {
+  /**
+   * Finds out whether a write has set a cookie. If not, the visitor is a guest.
+   * @param {AbortSignal} signal
+   */
+  async #lookAfterWrite(signal) {
+    if (this.#stored.pass()) {
+      return this.#route.ask({write: 'no'}, signal);
+    }
+    const result = await this.#route.ask({write: 'no', guest: 'new'}, signal);
+    const isEmpty = !(result instanceof Failure) && !result.fingerprint && !result.pass;
+    if (isEmpty) {
+      this.#route.warn(NO_COOKIE_OR_PASS);
+    }
+    return result;
+  }
+
+  /**
+   * @param {Answer} answer
+   * @param {string} passBefore is what the tab held when it asked; a late answer says nothing of a newer one
+   */
+  #adopt({fingerprint = '', pass = '', passFingerprint = ''}, passBefore) {
     this.#tellTabs(fingerprint);
     const last = this.#visitor;
     if (fingerprint) {
-      this.#stored.forgetGuest();
+      this.#stored.forget(passBefore);
       this.#become(new Visitor('cookie', `c.${fingerprint}`, fingerprint));
     } else {
       this.#stored.keepFirstGuest(pass, passFingerprint);
@@ -361,11 +395,15 @@ class Keeper {
     this.#visitor = next;
     this.#changeNews.stop();
     if (claimChanges) {
-      const sockets = [...this.#sockets];
-      this.#sockets.clear();
-      for (const socket of sockets) {
-        socket.close();
-      }
+      this.#closeSockets();
+    }
+  }
+
+  #closeSockets() {
+    const sockets = [...this.#sockets];
+    this.#sockets.clear();
+    for (const socket of sockets) {
+      socket.close();
     }
   }
 
@@ -444,6 +482,7 @@ class Refreshes {
   /** @type {Pending<Outcome> | undefined} the refresh that has not sent anything yet, and so can serve more callers */
   #next;
   #nextMustSucceed = false;
+  #skipsPause = false; // there was news after the running refresh had started
   #pause = 0;
   #lastStart = -Infinity;
 
@@ -489,6 +528,8 @@ class Refreshes {
     if (this.#state === 'pausing') {
       this.#pauseTimer.stop();
       this.#goOn();
+    } else {
+      this.#skipsPause = true;
     }
   }
 
@@ -519,6 +560,7 @@ class Refreshes {
     const mustSucceed = this.#nextMustSucceed;
     this.#next = undefined;
     this.#nextMustSucceed = false;
+    this.#skipsPause = false;
     this.#casualTimer.stop();
     this.#lastStart = performance.now();
 
@@ -533,6 +575,9 @@ class Refreshes {
     this.#startPause(outcome);
     if (mustSucceed) {
       this.askFor();
+    }
+    if (this.#skipsPause) {
+      this.endPause();
     }
   }
 
@@ -569,6 +614,10 @@ class Renewal {
 
   isDue() {
     return this.#timeLeft() <= 0;
+  }
+
+  makeDue() {
+    this.#lastWrite = undefined;
   }
 
   /**
@@ -693,7 +742,7 @@ class Failure {
   }
 }
 
-const SERVE_IT = 'Serve HelloHandler at that URL, for GET and POST, and have any proxy pass the query on.';
+const SERVE_IT = 'Check the URL that keepAuthor is given. Serve HelloHandler there, for GET and POST, and have any proxy pass the query on.';
 const CHECK_SERVER = 'If this goes on, check the server and any proxy in front of it.';
 const SIGN_IN = 'If a login is in front of the route, the visitor must sign in again.';
 
@@ -741,10 +790,15 @@ class TabStore {
     this.#changedKey = `authortoken changed ${route}`;
   }
 
+  pass() {
+    const stored = readItem(this.#passKey);
+    return /^g\.[0-9A-Za-z]{20}$/.test(stored) ? stored : '';
+  }
+
   /** @returns {Visitor | undefined} */
   guest() {
-    const pass = readItem(this.#passKey);
-    if (!/^g\.[0-9A-Za-z]{20}$/.test(pass)) {
+    const pass = this.pass();
+    if (!pass) {
       return undefined;
     }
     // An older script may have replaced the pass, and left the ID of the last one.
@@ -759,15 +813,21 @@ class TabStore {
    * @param {string} id or ""
    */
   keepFirstGuest(pass, id) {
-    if (pass && !this.guest()) {
+    if (pass && !this.pass()) {
       writeItem(this.#guestKey, id && `${pass} ${id}`);
       writeItem(this.#passKey, pass);
     }
   }
 
-  forgetGuest() {
-    writeItem(this.#passKey, '');
-    writeItem(this.#guestKey, '');
+  /**
+   * Forgets a pass, but not a newer one that the tab has got in another frame, or before Back.
+   * @param {string} pass
+   */
+  forget(pass) {
+    if (this.pass() === pass) {
+      writeItem(this.#passKey, '');
+      writeItem(this.#guestKey, '');
+    }
   }
 
   noteChange() {
@@ -777,7 +837,7 @@ class TabStore {
   /** Reports whether it may have been onChange that loaded this page. */
   changedJustBeforeLoad() {
     const loadedAt = Date.now() - performance.now();
-    return loadedAt - Number(readItem(this.#changedKey)) < JUST_AFTER;
+    return Math.abs(loadedAt - Number(readItem(this.#changedKey))) < JUST_AFTER;
   }
 }
 
@@ -811,7 +871,7 @@ function writeItem(key, value) {
  * channel. So it leaves a mark in localStorage, which the next change() takes away.
  */
 class ChangeNews {
-  /** @type {string | undefined} */
+  /** @type {string | null | undefined} null if the storage is full, and undefined if it is blocked */
   #mark;
   #name;
   #onNews;
@@ -850,13 +910,13 @@ class ChangeNews {
 
   resume() {
     this.listen();
-    if (this.#readMark() !== this.#mark) {
+    if (this.#mark === null || this.#readMark() !== this.#mark) {
       this.#onNews();
     }
   }
 
   #readMark() {
-    return unlessBlocked(() => localStorage.getItem(this.#name)) ?? undefined;
+    return unlessBlocked(() => localStorage.getItem(this.#name));
   }
 }
 
@@ -987,6 +1047,7 @@ class TimeLimit {
   #controller = new AbortController();
   #abort = () => this.#controller.abort();
   signal = this.#controller.signal;
+  reached = new Promise((resolve) => this.signal.addEventListener('abort', resolve));
   #timer;
   #closed;
 

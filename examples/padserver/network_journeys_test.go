@@ -54,12 +54,12 @@ func cachedByWorker(t *testing.T, j journey) {
 	s := newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys})
 	s.Route("/worker.js", browser.Script(`onfetch = (e) => { if (e.request.mode === 'navigate') e.respondWith(caches.match('/p/x')); };`))
 	id := author(t, j.tab.Open(s.own()))
-	j.tab.InstallWorker("/").Eval(`(await caches.open('pages')).add('/p/x')`)
-	before, pages := ownCookie(t, j.tab), s.Count("/p/x").Load()
+	j.tab.Open(s.pad + "/echo").InstallWorker("/").Eval(`(await caches.open('pages')).add('/p/x')`)
+	before, pages, hellos := ownCookie(t, j.tab), s.Count("/p/x").Load(), s.hellos.Load()
 	assert.Equal(t, id, author(t, j.tab.Open(s.own()+"?1")))
 	assert.Equal(t, pages, s.Count("/p/x").Load(), "the page came from the cache")
 	assert.NotEqual(t, before, ownCookie(t, j.tab), "and renews the cookie all the same")
-	assert.EqualValues(t, 2, s.hellos.Load())
+	assert.Equal(t, hellos+1, s.hellos.Load())
 }
 
 func socketGoesSilent(t *testing.T, j journey) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -202,6 +203,13 @@ func forgetWithSecondTab(t *testing.T, j journey) {
 	assert.Equal(t, next+" hello", lines(other))
 }
 
+// countSockets counts those that the script makes from now on. One that was tried in an
+// outage can fail only after the network is back, and then causes a refresh of its own.
+const countSockets = `window.sockets = 0, WebSocket.prototype.addEventListener = function (...args) {
+	sockets++;
+	EventTarget.prototype.addEventListener.apply(this, args);
+}`
+
 // checkGuest checks the pad for a visitor whose browser keeps no cookie for it.
 func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
 	t.Helper()
@@ -213,11 +221,15 @@ func checkGuest(t *testing.T, tab browser.Tab, s sites, embedded bool) {
 	assert.NotEmpty(t, tab.Eval(`(({href, target}) => href === location.href && target === '_blank')(document.getElementById('own-tab'))`))
 
 	write(tab, "one")
+	assert.EqualValues(t, 2, s.hellos.Load(), "the page asks twice at first")
+	tab.Eval(countSockets)
 	f.cut(tab)
 	add(tab, "two")
 	f.mend(tab, f.server)
 	assert.Equal(t, id+" one|"+id+" two", lines(tab))
-	assert.LessOrEqual(t, s.hellos.Load(), int32(5), "the page asks twice at first, and three times at the reconnect")
+	sockets, err := strconv.Atoi(tab.Eval("window.sockets"))
+	require.NoError(t, err)
+	assert.LessOrEqual(t, int(s.hellos.Load()), 2+3*sockets, "and at most three times for each socket that has ended")
 	browser.Reaches(t, s.hellos, 5) // a socket may get in before the route has answered
 	assert.Equal(t, embedded, strings.Contains(tab.Eval("document.body.innerText"), "You will be another author there"))
 

@@ -116,6 +116,16 @@ func TestSocketsWithTheScript(t *testing.T) {
 		})
 	}
 
+	t.Run("socket.io checks its claim after the first answer", func(t *testing.T) {
+		h, tab, next := host(t, recipes.ServeMux(m, socketIO.ServeHandler(nil)), socketIOPage), first.For(t), authortoken.NewToken()
+		tab.Open(h.relay.URL).Await("document.title")
+		routeIsBack := h.Route("/hello", browser.Status(http.StatusBadGateway))
+		tab.Reload().Await("document.title")
+		tab.SetCookie("token=" + next.Secret() + "; Path=/; HttpOnly; Secure")
+		routeIsBack()
+		tab.Await(fmt.Sprintf(`document.title === %q`, next.Hash()))
+	})
+
 	t.Run("socket.io drops what the last author did not send", func(t *testing.T) {
 		h, tab := host(t, recipes.ServeMux(m, socketIO.ServeHandler(nil)), socketIOPage), first.For(t)
 		old := tab.Open(h.relay.URL).Await("document.title")

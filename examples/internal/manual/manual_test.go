@@ -46,9 +46,9 @@ func assertTested(t *testing.T, page, excerpt string) {
 	words := func(code string) string { return strings.Join(strings.Fields(code), " ") }
 	for _, file := range []string{
 		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "recipes/servemux.go", "recipes/socketio.js",
-		"yjs/vite.config.ts", "yjs/src/App.tsx", "yjs/src/Notes.tsx", "yjs/src/socket.ts", "yjs/src/stores.ts", "yjs/src/useAuthor.ts",
+		"yjs/vite.config.ts", "yjs/src/App.tsx", "yjs/src/ForgetButton.tsx", "yjs/src/Notes.tsx", "yjs/src/socket.ts", "yjs/src/stores.ts", "yjs/src/useAuthor.ts",
 		"padserver/export.go", "padserver/static/export.js",
-		"internal/manual/zero_test.go", "internal/script/script_test.go", "internal/script/testdata/reload.js", "internal/script/testdata/then.js",
+		"internal/manual/zero_test.go", "internal/script/testdata/reload.js", "internal/script/testdata/then.js",
 	} {
 		if strings.Contains(words(read(t, "../../"+file)), words(excerpt)) {
 			return

@@ -162,6 +162,18 @@ func anotherTabLogsOut(t *testing.T, v visit) {
 			s.fallsQuiet()
 			assert.Equal(t, fmt.Sprint(first, " change ", second, " change ", third), events(other, 5))
 			assert.Regexp(t, "^author:", third)
+
+			// This page leaves before it can ask the route.
+			s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+				if strings.HasSuffix(r.Referer(), "?leaves") {
+					<-r.Context().Done()
+					return
+				}
+				next.ServeHTTP(w, r)
+			})
+			tab.Eval(`history.replaceState(null, '', '?leaves')`)
+			tab.Leave(`author.change(() => fetch('/logout', {method: 'POST', redirect: 'manual'}).then(() => (location.href = '/echo')))`)
+			s.agree(1, first, second, third)
 		})
 	}
 }

@@ -71,7 +71,7 @@ export function tidyStores(author: Author) {
 
 async function deleteDeadStores(author: Author) {
   const stores = await listStores();
-  const isDead = (name: string) => !canComeBack(name.split('/')[1], author);
+  const isDead = (name: string) => !canComeBack(name.split('/')[1] ?? '', author);
   if (!stores.some(isDead)) {
     return;
   }

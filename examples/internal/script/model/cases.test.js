@@ -4,7 +4,7 @@
 import assert from 'node:assert/strict';
 import {test} from 'node:test';
 import {DAY, MINUTE, SECOND} from './clock.js';
-import {HELLO, PASS_KEY} from './editor.js';
+import {GUEST_KEY, HELLO, PASS_KEY} from './names.js';
 import {CURRENT, RELEASED} from './scripts.js';
 import {authorOf} from './server.js';
 import {World} from './world.js';
@@ -12,7 +12,6 @@ import {World} from './world.js';
 /** @typedef {import('./page.js').Page} Page */
 
 const PASS = 'g.abcdefghij123456789'; // and one more character
-const GUEST_KEY = `authortoken guest ${HELLO}`;
 
 /**
  * @param {string} name
@@ -262,6 +261,91 @@ inWorld('a page that loads during a change() hears of its end', {hasLocks: false
   assert.equal(second.editor.claim(), 'none');
 });
 
+inWorld('other tabs follow a change() whose page leaves at once', {}, async (world) => {
+  const [changer, other] = [await loaded(world), await loaded(world)];
+  authorIn(changer).change(async () => {
+    world.setCookie(world.server.newToken());
+    changer.tab.close();
+  });
+  await world.wait(5 * SECOND);
+  assert.equal(joinedAs(other), world.cookie());
+});
+
+inWorld('a page that onChange has loaded keeps its first answer to itself, but not a change()', {}, async (world) => {
+  const other = await loaded(world);
+  const load = () => {
+    const page = world.openTab(CURRENT);
+    page.tab.storage.set(`authortoken changed ${HELLO}`, String(world.clock.wall() - 100));
+    return loaded(world, page);
+  };
+  world.setCookie(world.server.newToken());
+  (await load()).tab.close();
+  assert.equal(other.editor.changes, 0);
+
+  world.setNetwork(401);
+  const page = await load();
+  world.setNetwork('sound');
+  page.editor.change('login');
+  await world.wait(5 * SECOND);
+  assert.equal(joinedAs(other), world.cookie());
+});
+
+inWorld('a page without an answer expects a change() after Back, if it could leave no mark', {storage: 'local full'}, async (world) => {
+  world.setNetwork(401);
+  const page = await loaded(world);
+  page.tab.leave();
+  page.tab.back();
+  assert.equal(page.editor.claim(), 'none');
+});
+
+inWorld('a fetch that ignores its signal does not keep the lock', {}, async (world) => {
+  const page = await loaded(world);
+  const old = world.cookie();
+  world.setNetwork('stuck');
+  page.editor.refresh();
+  await world.wait(SECOND);
+  page.editor.change('login');
+  await world.wait(10 * SECOND);
+  assert.notEqual(world.cookie(), old);
+});
+
+inWorld('news during a refresh that fails skips the pause', {}, async (world) => {
+  const page = await loaded(world);
+  world.setNetwork(401);
+  page.editor.refresh();
+  await world.wait(2);
+  world.setNetwork('sound');
+  assert.equal(await within(world, SECOND, authorIn(page).dropPass()), 'ok');
+});
+
+inWorld('a guest gets a new pass where a turn has time for only two requests', {keepsCookies: false}, async (world) => {
+  const page = await loaded(world);
+  world.setNetwork('far');
+  page.editor.dropPass();
+  await world.wait(MINUTE);
+  assert.match(page.editor.claim(), /^g\./);
+});
+
+inWorld('a guest can log out after close()', {keepsCookies: false}, async (world) => {
+  const page = await loaded(world);
+  page.editor.close();
+  page.editor.close();
+  page.editor.dropPass();
+  assert.equal(page.tab.storage.size, 0);
+});
+
+inWorld('a late answer spares a pass that the tab has got since', {hasLocks: false, needsConsent: true}, async (world) => {
+  const page = await loaded(world);
+  page.editor.refresh();
+  await world.wait(1);
+  page.tab.leave();
+  world.setCookie('');
+  const pass = authorIn(await loaded(world, page.tab.addPage(CURRENT))).pass();
+  page.tab.back();
+  await world.wait(MINUTE);
+  assert.equal(page.editor.claim(), pass);
+});
+
 inWorld('two new tabs take turns, and so get one token', {}, async (world) => {
   world.setCookie('');
   const pages = [world.openTab(CURRENT), world.openTab(CURRENT)];
@@ -400,7 +484,7 @@ inWorld('of ten keepers, those that were closed cost nothing', {}, async (world)
   asked(page);
   (await loaded(world)).editor.change('login');
   await world.wait(MINUTE);
-  assert.equal(asked(page), 'look');
+  assert.match(asked(page), /^look( look)?$/, 'for the new fingerprint, and for the end of the change');
   assert.deepEqual(editors.map((editor) => editor.changes), [0, 0, 0, 0, 0, 0, 0, 0, 0, 1]);
   assert.equal(await editors[0].author?.refresh(), 'down');
 });

@@ -2,11 +2,9 @@
 
 import {SECOND} from './clock.js';
 import {fetchChange} from './fetch.js';
+import {HELLO} from './names.js';
 
 /** @typedef {import('../../../../authortoken.js').Author} Author */
-
-export const HELLO = 'https://pad.example/hello';
-export const PASS_KEY = `authortoken pass ${HELLO}`;
 
 export class Editor {
   /** @type {Author | undefined} once keepAuthor has resolved */
@@ -20,6 +18,7 @@ export class Editor {
   dropping = '';
   /** Is the rest of onChange. */
   afterChange = () => {};
+  #passAtClose = '';
   #page;
   #delay = SECOND;
 
@@ -55,7 +54,7 @@ export class Editor {
   }
 
   dropPass() {
-    this.dropping = this.author?.pass() ?? '';
+    this.dropping = this.author?.pass() || this.#passAtClose;
     this.#page.world.rules.onDrop(this.#page, this.dropping);
     this.#await(this.author?.dropPass());
     this.dropping = '';
@@ -63,6 +62,7 @@ export class Editor {
 
   close() {
     if (this.author && this.#page.script.canClose) {
+      this.#passAtClose ||= this.author.pass();
       this.author.close();
       this.isClosed = true;
     }
@@ -79,7 +79,7 @@ export class Editor {
 
   /** @param {Author} author */
   #connect(author) {
-    if (this.isClosed) {
+    if (this.#page.editor !== this) { // until then it goes on, as a page does that is being reloaded
       return;
     }
     const madeAt = this.#page.world.clock.steady;

@@ -1,6 +1,8 @@
 // Requests. One carries the cookie of the moment at which it is sent. Its answer sets the
 // cookie on arrival, even for a frozen page, unless it was aborted or its page has gone.
 
+import {PASS_KEY} from './names.js';
+
 /** @typedef {import('./page.js').Page} Page */
 
 /**
@@ -9,6 +11,7 @@
  * @property {number} steady is when it was sent
  * @property {number} wall is the same by the wall clock
  * @property {boolean} heldLock tells whether its page then held the lock
+ * @property {string} passBefore is what the tab then held
  * @property {boolean} isOver
  * @property {import('./server.js').Answer} [answer] once the script has one that is no failure
  */
@@ -16,9 +19,9 @@
 /**
  * @param {Page} page
  * @param {string | URL} url
- * @param {{signal: AbortSignal}} init
+ * @param {{signal: AbortSignal, method: string, credentials: string}} init
  */
-export function fetchHello(page, url, {signal}) {
+export function fetchHello(page, url, {signal, method, credentials}) {
   const {world} = page;
   const {clock, network} = world;
   const query = new URLSearchParams(String(url).split('?')[1]);
@@ -29,8 +32,10 @@ export function fetchHello(page, url, {signal}) {
     steady: clock.steady,
     wall: clock.wall(),
     heldLock: world.lockOf(page.tab.origin).isHeldBy(page),
+    passBefore: page.tab.storage.get(PASS_KEY) ?? '',
     isOver: false,
   };
+  world.rules.expect(method === (page.isFrame ? 'POST' : 'GET') && credentials === 'include', page, '4: a frame posts, and all send the cookie');
   world.rules.onRequest(page, request);
   page.requests.push(request);
 
@@ -51,7 +56,7 @@ export function fetchHello(page, url, {signal}) {
       request.isOver = true;
       if (answer?.nonce === query.get('nonce')) {
         request.answer = answer;
-        world.rules.onAnswer(page, answer);
+        world.rules.onAnswer(page, request, answer);
       }
       resolve({type: 'basic', status, ok: status < 300, json: async () => answer ?? Promise.reject('not JSON')});
     }
@@ -69,9 +74,13 @@ export function fetchHello(page, url, {signal}) {
       });
     }
 
+    if (network === 'stuck') {
+      request.isOver = true; // for the rules, as the script can do nothing about it
+      return;
+    }
     signal.throwIfAborted();
     signal.addEventListener('abort', fail);
-    if (network === 'sound' || network === 'slow') {
+    if (network === 'sound' || network === 'slow' || network === 'far') {
       clock.after(world.latency(), serve);
     } else if (network === 'offline') {
       page.after(world.latency(), fail);

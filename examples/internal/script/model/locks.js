@@ -15,6 +15,12 @@ export class WebLock {
   request(page, signal, callback) {
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
+      if (page.state === 'gone') {
+        return;
+      }
+      if (page.state === 'cached') {
+        page.world.rules.onEviction(page);
+      }
       const hold = async () => {
         const result = await callback();
         this.#leave((other) => other === ticket);

@@ -3,6 +3,7 @@
 import {channelClass} from './channel.js';
 import {Editor} from './editor.js';
 import {fetchHello} from './fetch.js';
+import {HELLO} from './names.js';
 import {socketClass} from './socket.js';
 
 /** @typedef {import('./clock.js').Task} Task */
@@ -36,6 +37,7 @@ export class Page {
     this.tab = tab;
     this.world = tab.world;
     this.script = script;
+    this.isFrame = tab.pages.length > 0;
     this.world.pages.add(this);
     this.keepAuthor = script.load(this.#globals());
     this.editor = new Editor(this);
@@ -103,12 +105,13 @@ export class Page {
     const loadedAt = clock.steady;
     const addEventListener = this.#listen.bind(this);
     const window = {top: {}};
-    if (tab.pages.length === 0) {
+    if (!this.isFrame) {
       window.top = window;
     }
     return {
       window,
       addEventListener,
+      removeEventListener: this.#unlisten.bind(this),
       document: {
         baseURI: `${tab.origin}/p/notes`,
         addEventListener,
@@ -117,8 +120,8 @@ export class Page {
         },
       },
       navigator: {locks: this.#locks()},
-      sessionStorage: this.#storage(tab.storage, world.settings.storage === 'full'),
-      localStorage: this.#storage(world.localStorageOf(tab.origin), false),
+      sessionStorage: this.#storage(tab.storage, 'full'),
+      localStorage: this.#storage(world.localStorageOf(tab.origin), 'local full'),
       BroadcastChannel: channelClass(this),
       WebSocket: socketClass(this),
       fetch: fetchHello.bind(undefined, this),
@@ -147,6 +150,18 @@ export class Page {
     const entry = {type, listener};
     this.listeners.add(entry);
     signal?.addEventListener('abort', () => this.listeners.delete(entry));
+  }
+
+  /**
+   * @param {string} type
+   * @param {Listener} listener
+   */
+  #unlisten(type, listener) {
+    for (const entry of this.listeners) {
+      if (entry.type === type && entry.listener === listener) {
+        this.listeners.delete(entry);
+      }
+    }
   }
 
   /**
@@ -195,11 +210,12 @@ export class Page {
     }
     return {
       /**
-       * @param {string} _name
+       * @param {string} name
        * @param {{signal: AbortSignal}} options
        * @param {() => unknown} callback
        */
-      request: async (_name, {signal}, callback) => {
+      request: async (name, {signal}, callback) => {
+        this.world.rules.expect(name === `authortoken ${HELLO}`, this, '4: the lock is the one that released pages take');
         if (storage === 'blocked') {
           throw new Error('SecurityError');
         }
@@ -210,9 +226,9 @@ export class Page {
 
   /**
    * @param {Map<string, string>} items
-   * @param {boolean} isFull
+   * @param {import('./world.js').Settings['storage']} fullWhen
    */
-  #storage(items, isFull) {
+  #storage(items, fullWhen) {
     const {world} = this;
     if (world.settings.storage === 'blocked') {
       return undefined; // so that any use throws
@@ -220,7 +236,7 @@ export class Page {
     return {
       getItem: (/** @type {string} */ key) => items.get(key) ?? null,
       setItem: (/** @type {string} */ key, /** @type {string} */ value) => {
-        if (isFull) {
+        if (world.settings.storage === fullWhen) {
           throw new Error('QuotaExceededError');
         }
         world.rules.onStore(this, key, value);

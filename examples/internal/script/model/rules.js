@@ -2,7 +2,7 @@
 // "The script's model" in doc/design.md gives the rules in words, under these numbers.
 
 import {MINUTE, SECOND} from './clock.js';
-import {PASS_KEY} from './editor.js';
+import {PASS_KEY} from './names.js';
 import {authorOf} from './server.js';
 
 /** @typedef {import('./page.js').Page} Page */
@@ -22,12 +22,13 @@ class Notes {
   author = '';
   /** @type {string | undefined} the ID that a subscriber last read */
   id;
-  /** @type {Request | undefined} */
-  lastRequest;
-  /** @type {Request | undefined} */
-  lastGoodWrite;
+  /** @type {Request | undefined} the write that the next look follows up */
+  openWrite;
+  /** @type {Request | undefined} the last write of a refresh that succeeded, unless a look has found no cookie since */
+  goodWrite;
   hasAnswer = false;
-  cookieJustArrived = false;
+  /** The pass that a cookie has ended in this task. */
+  endedPass = '';
   /** @type {Set<Page>} whose change() has started since */
   changers = new Set();
   /** Another page's change() was running already. */
@@ -88,7 +89,7 @@ export class Rules {
         this.#checkClosed(page);
       }
       notes.claim = claim;
-      notes.cookieJustArrived = false;
+      notes.endedPass = '';
     }
   }
 
@@ -120,7 +121,8 @@ export class Rules {
    */
   #checkSockets(page, claim) {
     for (const socket of page.sockets) {
-      this.expect(!socket.isLive() || socket.claim === claim, page, '1: a socket carries the present claim');
+      const wanted = socket.editor === page.editor ? claim : 'none'; // an earlier one has been closed
+      this.expect(!socket.isLive() || socket.claim === wanted, page, '1: a socket carries the present claim');
     }
   }
 
@@ -136,7 +138,7 @@ export class Rules {
 
   /** @param {Page} page */
   onEviction(page) {
-    this.expect(false, page, '1: no message keeps Back from reviving a page');
+    this.expect(false, page, '1: no message or lock keeps Back from reviving a page');
   }
 
   // 2. Changes of author
@@ -160,6 +162,7 @@ export class Rules {
    */
   onSocketOpen(page, author) {
     const known = this.#notesOf(page).author;
+    this.expect(!page.editor.isClosed, page, '7: no socket gets in');
     this.expect(!known || known === author, page, '2: onChange runs before a socket opens as another author');
   }
 
@@ -204,7 +207,7 @@ export class Rules {
   onStore(page, key, value) {
     const stored = page.tab.storage.get(key) ?? '';
     if (key === PASS_KEY && /^g\.\w{20}$/.test(stored) && stored !== value) {
-      const mayGo = page.editor?.dropping === stored || this.#notesOf(page).cookieJustArrived;
+      const mayGo = page.editor?.dropping === stored || this.#notesOf(page).endedPass === stored;
       this.expect(mayGo, page, '3: a tab keeps its pass');
     }
   }
@@ -221,13 +224,15 @@ export class Rules {
 
   /**
    * @param {Page} page
+   * @param {Request} request
    * @param {import('./server.js').Answer} answer
    */
-  onAnswer(page, {fingerprint, pass, passFingerprint}) {
+  onAnswer(page, request, {fingerprint, pass, passFingerprint}) {
     const notes = this.#notesOf(page);
     notes.hasAnswer = true;
+    this.#noteWrites(notes, request, Boolean(fingerprint));
     if (fingerprint) {
-      notes.cookieJustArrived = true;
+      notes.endedPass = request.passBefore;
       this.#passInMemory.delete(page);
     }
     if (pass && passFingerprint && page.script.canClose) {
@@ -298,21 +303,29 @@ export class Rules {
    */
   onRequest(page, request) {
     const notes = this.#notesOf(page);
-    const last = notes.lastRequest;
-    if (last?.writes && last.answer) {
-      notes.lastGoodWrite = last;
-    }
-    const foundNoCookie = last?.answer !== undefined && !last.answer.fingerprint;
     if (request.writes) {
-      const afterEmptyLook = foundNoCookie && !last.writes;
-      this.expect(afterEmptyLook || this.#isDue(notes.lastGoodWrite), page, '4: it writes only at load, to renew, or after an empty look');
+      this.expect(this.#isDue(notes.goodWrite), page, '4: it writes only at load, to renew, or after an empty look');
     }
     if (this.isQuiet && page.editor.claim() !== 'none') { // such a page's sockets are refused, and each asks again
-      const renews = request.writes || (foundNoCookie && last.writes);
-      this.expect(renews, page, '6: at rest, only renewals fetch');
+      this.expect(request.writes || notes.openWrite !== undefined, page, '6: at rest, only renewals fetch');
     }
     this.expect(!page.editor.isClosed, page, '7: nothing is fetched');
-    notes.lastRequest = request;
+  }
+
+  /**
+   * @param {Notes} notes
+   * @param {Request} request which has been answered
+   * @param {boolean} foundCookie
+   */
+  #noteWrites(notes, request, foundCookie) {
+    if (request.writes && !foundCookie) {
+      notes.openWrite = request;
+    } else if (request.writes || notes.openWrite) {
+      notes.goodWrite = request.writes ? request : notes.openWrite;
+      notes.openWrite = undefined;
+    } else if (!foundCookie) {
+      notes.goodWrite = undefined;
+    }
   }
 
   /** @param {Request | undefined} lastWrite */
@@ -340,10 +353,11 @@ export class Rules {
     if (world.clock.steady - change.sentAt < TURN) {
       this.#retired.set(old, change);
     }
-    // A page that has had no answer holds the edits of whoever the cookie was.
+    // A page that has had no answer holds the edits of whoever the cookie was. A frozen one may
+    // have an answer waiting.
     for (const page of world.pages) {
       const notes = this.#notesOf(page);
-      if (notes.claim && !notes.hasAnswer && notes.changers.has(change.page)) {
+      if (page.state !== 'frozen' && notes.claim && !notes.hasAnswer && notes.changers.has(change.page)) {
         notes.author ||= old;
       }
     }
@@ -395,9 +409,9 @@ export class Rules {
     }
     this.expect(page.editor.claim() === 'none', page, '7: the claim is none');
     const isFetching = page.requests.some((request) => !request.isOver);
-    this.expect(!isFetching && page.listeners.size === 0 && page.channels.size === 0, page, '7: nothing stays open');
-    // A change() has its own timers, and a lock that has just been granted cannot be called off.
-    const mayHaveTimer = this.#changing.get(page) || this.#world.lockOf(page.tab.origin).isHeldBy(page);
-    this.expect(Boolean(mayHaveTimer) || page.timers.size === 0, page, '7: no timer runs');
+    this.expect(!isFetching && page.channels.size === 0, page, '7: nothing stays open');
+    // A change() has work of its own, and a lock that has just been granted cannot be called off.
+    const isFinishing = this.#changing.get(page) || this.#world.lockOf(page.tab.origin).isHeldBy(page);
+    this.expect(Boolean(isFinishing) || page.timers.size + page.listeners.size === 0, page, '7: no timer or listener stays');
   }
 }

@@ -19,6 +19,7 @@ export class Socket {
   constructor(page, url, protocols) {
     this.#page = page;
     this.url = url;
+    this.editor = page.editor;
     this.claim = protocols[protocols.length - 1].replace('authortoken.', '');
     page.sockets.add(this);
     const {world} = page;
@@ -52,17 +53,23 @@ export class Socket {
    */
   end(code, reason = '') {
     this.author = '';
-    this.#page.after(this.#page.world.latency(), () => {
-      if (this.state === 'closed') {
-        return;
-      }
-      const heard = this.state === 'closing' ? '' : reason; // a page that has closed it gets no more messages
-      this.state = 'closed';
-      this.#page.sockets.delete(this);
-      for (const listener of this.#onClose) {
-        listener({code, reason: heard});
-      }
-    });
+    this.#page.after(this.#page.world.latency(), () => this.closeNow(code, reason));
+  }
+
+  /**
+   * @param {number} code
+   * @param {string} [reason]
+   */
+  closeNow(code, reason = '') {
+    if (this.state === 'closed') {
+      return;
+    }
+    const heard = this.state === 'closing' ? '' : reason; // a page that has closed it gets no more messages
+    this.state = 'closed';
+    this.#page.sockets.delete(this);
+    for (const listener of this.#onClose) {
+      listener({code, reason: heard});
+    }
   }
 
   /** @param {string} cookie that the handshake carried */

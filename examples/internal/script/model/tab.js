@@ -64,7 +64,13 @@ export class Tab {
     this.pages = [];
     for (const page of this.behind) {
       page.suspend('cached');
-      page.dropSockets(1006);
+      for (const socket of page.sockets) {
+        if (!cacheable || this.world.dice.chance(0.5)) {
+          socket.end(1006);
+        } else {
+          socket.closeNow(1005); // the page has closed it in pagehide, and hears so just before it is frozen
+        }
+      }
     }
     if (!cacheable) {
       this.evict();

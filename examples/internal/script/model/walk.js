@@ -1,7 +1,7 @@
 // A walk: random settings, random events, and then a calm in which all must come right.
 
 import {DAY, Dice, MINUTE, SECOND} from './clock.js';
-import {PASS_KEY} from './editor.js';
+import {PASS_KEY} from './names.js';
 import {RELEASED} from './scripts.js';
 import {authorOf} from './server.js';
 import {World} from './world.js';
@@ -13,7 +13,7 @@ const STEPS = 30;
 const MOST_PAGES = 4;
 const ORIGINS = ['https://pad.example', 'https://pad.example', 'https://pad.example', 'https://app.pad.example'];
 /** @type {import('./world.js').Network[]} */
-const TROUBLES = ['slow', 'slow', 'slow', 'silent', 'cached', 'offline', 401, 404, 429, 502];
+const TROUBLES = ['slow', 'slow', 'slow', 'far', 'silent', 'stuck', 'cached', 'offline', 401, 404, 429, 502];
 const GAPS = [0, 1, 10, 30, 60, 200, SECOND, 3 * SECOND, 12 * SECOND];
 /** Every pause, wait for the lock and reconnect is over after this. */
 const CALM = 2 * MINUTE;
@@ -172,13 +172,16 @@ export class Walk {
       tab.hide();
     }
     await world.wait(CALM);
-    for (const page of this.#livePages()) {
+    const isJoined = (/** @type {Page} */ page) => [...page.sockets].some((socket) => socket.state === 'open');
+    const outside = this.#livePages().filter((page) => !isJoined(page));
+    await world.wait(CALM / 3); // a renewal may just have found another author, and closed the socket
+    for (const page of outside) {
       const mayJoin = settings.guests || world.cookie() !== '';
-      const hasJoined = [...page.sockets].some((socket) => socket.state === 'open');
-      rules.expect(hasJoined || !mayJoin, page, '6: a page joins again');
+      rules.expect(isJoined(page) || !mayJoin, page, '6: a page joins again');
     }
 
     this.#tell('every tab is shown');
+    world.setCookie(world.cookie()); // under a released replica, it might expire just after the look
     for (const tab of world.tabs) {
       tab.show();
     }
@@ -189,8 +192,9 @@ export class Walk {
     await world.wait(CALM);
     rules.isQuiet = false;
 
-    const changer = world.dice.pick([...world.pages].filter((page) => page.state === 'running'));
-    if (!changer) {
+    const changer = world.dice.pick([...world.pages].filter((page) => page.state === 'running' && page.script.isJudged));
+    const writesCanCross = this.#isMixed && !settings.hasLocks; // since the release writes with every request
+    if (!changer || writesCanCross) {
       return;
     }
     for (const kind of /** @type {const} */ (['login', 'logout'])) {

@@ -13,7 +13,7 @@ import {Tab} from './tab.js';
  * @typedef {object} Settings
  * @property {boolean} hasLocks is false on plain HTTP
  * @property {boolean} keepsCookies
- * @property {'works' | 'full' | 'blocked'} storage where 'blocked' covers localStorage, locks and channels too
+ * @property {'works' | 'full' | 'local full' | 'blocked'} storage of the session; 'blocked' covers localStorage, locks and channels too
  * @property {boolean} needsConsent so only a login sets a first cookie
  * @property {boolean} guests
  * @property {number} maxAge
@@ -37,7 +37,8 @@ const USUAL = {
 
 /**
  * A number is a status that the hello route answers with. Only 'offline' stops sockets too.
- * @typedef {'sound' | 'slow' | 'silent' | 'cached' | 'offline' | number} Network
+ * 'far' is steadily slow, and 'stuck' is a silent fetch that ignores its signal.
+ * @typedef {'sound' | 'slow' | 'far' | 'silent' | 'stuck' | 'cached' | 'offline' | number} Network
  */
 
 export class World {
@@ -119,6 +120,9 @@ export class World {
 
   /** Returns how long a message takes one way. That is longer than a word between tabs takes. */
   latency() {
+    if (this.network === 'far') {
+      return 1800;
+    }
     const longest = this.network === 'slow' ? this.dice.pick([500, 3000, 7000]) : 50;
     return 5 + this.dice.roll() * longest;
   }
