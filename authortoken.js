@@ -540,7 +540,7 @@ class Refreshes {
     }
     this.#next ??= new Pending();
     if (this.#state === 'idle') {
-      this.#goOn();
+      this.#pauseFor(0); // so that all listeners of one event share a refresh
     }
     return this.#next.promise;
   }
@@ -572,7 +572,7 @@ class Refreshes {
       this.#goOn();
       return;
     }
-    this.#startPause(outcome);
+    this.#backOff(outcome);
     if (mustSucceed) {
       this.askFor();
     }
@@ -582,12 +582,17 @@ class Refreshes {
   }
 
   /** @param {'down' | 'login'} outcome */
-  #startPause(outcome) {
+  #backOff(outcome) {
     const doubled = Math.max(2 * this.#pause, FIRST_PAUSE);
     this.#pause = outcome === 'login' ? LOGIN_PAUSE : Math.min(doubled, LONGEST_PAUSE);
-    this.#state = 'pausing';
     // The random part keeps a restarted server's visitors from all coming at once.
-    this.#pauseTimer.start(this.#pause * (1 + Math.random() / 4));
+    this.#pauseFor(this.#pause * (1 + Math.random() / 4));
+  }
+
+  /** @param {number} time */
+  #pauseFor(time) {
+    this.#state = 'pausing';
+    this.#pauseTimer.start(time);
   }
 }
 

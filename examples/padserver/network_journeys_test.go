@@ -64,7 +64,7 @@ func cachedByWorker(t *testing.T, j journey) {
 
 func socketGoesSilent(t *testing.T, j journey) {
 	f := newFlaky(t, j.sites)
-	f.tune(`heartbeat: 500, patience: 1500, socketGap: 1000`, countHeartbeats)
+	f.tune(`heartbeat: 500, patience: 1500, socketGap: 1000`, countHeartbeats, impatience)
 	id := author(t, j.tab.Open(f.own()))
 	j.tab.Await(`window.heartbeats >= 3`)
 	assert.EqualValues(t, 1, f.sockets.Load(), "an idle socket lasts")

@@ -77,7 +77,7 @@ func (s sites) tune(waits string, preludes ...string) {
 const hurry = `((wait) => (window.setTimeout = (f, ms, ...rest) => wait(f, ms % 1 ? 20 : ms, ...rest)))(setTimeout.bind(window))`
 
 // impatience is a prelude that shortens the script's wait for an answer.
-const impatience = `((wait) => (window.setTimeout = (f, ms, ...rest) => wait(f, new Error().stack.includes('TimeLimit') ? 500 : ms, ...rest)))(setTimeout.bind(window))`
+const impatience = `((wait) => (window.setTimeout = (f, ms, ...rest) => wait(f, new Error().stack.includes('TimeLimit') ? 1000 : ms, ...rest)))(setTimeout.bind(window))`
 
 // newSites serves the pad, with guests and the routes that only tests need, at a
 // host that no browser has seen.

@@ -195,6 +195,7 @@ func TestHandlerServesTheScriptAndItsRoute(t *testing.T) {
 	app.Use(cache.New(cache.Config{StoreResponseHeaders: true}))
 	app.Get("/authortoken.js", Handler(authortoken.ScriptHandler()))
 	app.All("/hello", Handler(m.Middleware(m.HelloHandler())))
+	app.All("/layered", Middleware(m), Handler(m.HelloHandler()))
 	send := listen(t, app)
 	do := wanting(t, http.StatusOK, send)
 
@@ -204,13 +205,17 @@ func TestHandlerServesTheScriptAndItsRoute(t *testing.T) {
 	assert.Equal(t, http.StatusNotModified, send("GET /authortoken.js", "If-None-Match: "+script.header.Get("ETag")).status)
 
 	first := do("GET /hello?nonce=1&guest=new")
-	assert.Regexp(t, `^\{"nonce":"1","pass":"g\.\w{20}"\}`, first.body)
+	assert.Regexp(t, `^\{"nonce":"1","maxAge":5184000,"pass":"g\.\w{20}","passFingerprint":"\w{16}"\}`, first.body)
 	assert.NotEqual(t, first.body, do("GET /hello?nonce=1&guest=new").body, "no cache keeps a pass")
 	require.Len(t, first.cookies, 1)
 	token, err := authortoken.ParseToken(first.cookies[0].Value)
 	require.NoError(t, err)
-	assert.JSONEq(t, `{"nonce":"2","fingerprint":"`+token.Hash()[:16]+`"}`, do("POST /hello?nonce=2", "Cookie: token="+token.Secret()).body)
+	assert.JSONEq(t, `{"nonce":"2","maxAge":5184000,"fingerprint":"`+token.Hash()[:16]+`"}`, do("POST /hello?nonce=2", "Cookie: token="+token.Secret()).body)
 	assert.Equal(t, http.StatusForbidden, send("GET /hello?nonce=3", "Origin: https://other.test").status)
+	for _, path := range []string{"/hello", "/layered"} {
+		assert.Len(t, do("GET "+path+"?nonce=4").cookies, 1, path)
+		assert.Empty(t, do("GET "+path+"?nonce=5&write=no").cookies, path)
+	}
 }
 
 func TestForgedRequestIsRefused(t *testing.T) {

@@ -80,7 +80,7 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
     }));
   }
 
-  addEventListener('pagehide', stop);
+  addEventListener('pagehide', stop); // or Chromium would keep the cached page's seat on the pad
   addEventListener('pageshow', ({persisted}) => persisted && open());
   addEventListener('online', () => socket?.joinedAt || open());
   open();

@@ -76,10 +76,14 @@ inWorld('a visitor with a cookie costs one request for each event', {}, async (w
 
   await loaded(world);
   assert.equal(asked(page), '', 'a second tab with the same cookie is no news');
-  page.editor.refresh();
-  page.editor.refresh();
+  world.settings.hasLocks = false;
+  const plain = await loaded(world);
+  plain.editor.refresh();
+  await new Promise((drained) => setImmediate(drained)); // as between two listeners of one event
+  plain.editor.refresh();
   await world.wait(SECOND);
-  assert.equal(asked(page), 'look', 'callers share a refresh');
+  assert.equal(asked(plain), 'write look', 'callers share a refresh');
+  plain.tab.close();
 
   world.setCookie('');
   page.editor.refresh();
