@@ -42,7 +42,6 @@ var everywhere = journeys{
 	"embed on plain HTTP":             embedOnPlainHTTP,
 	"sandboxed embed":                 sandboxedEmbed,
 	"set and clear":                   setAndClear,
-	"HAProxy reports no scheme":       embedsWithoutScheme,
 	"exports":                         exports,
 }
 
@@ -120,6 +119,7 @@ func (j journey) run(t *testing.T, all journeys) {
 }
 
 func TestJourneys(t *testing.T) {
+	t.Parallel()
 	for _, engine := range browser.Engines {
 		for _, policy := range []browser.Policy{browser.Allowed, browser.Blocked} {
 			t.Run(string(engine)+"/"+string(policy), func(t *testing.T) {
@@ -133,6 +133,9 @@ func TestJourneys(t *testing.T) {
 				maps.Copy(all, j.embedJourneys())
 				if policy == browser.Blocked {
 					maps.Copy(all, underOnePolicy)
+				}
+				if policy == browser.Blocked || engine == browser.WebKit { // whose embeds keep cookies only under the other
+					all["HAProxy reports no scheme"] = embedsWithoutScheme
 				}
 				if engine == browser.Chromium && policy == browser.Blocked {
 					maps.Copy(all, inOneEngine)

@@ -42,6 +42,7 @@ func oneLookEverywhere(t *testing.T, j journey) {
 }
 
 func TestEveryPageFitsAPhone(t *testing.T) {
+	t.Parallel()
 	f, tab := newFlaky(t, newSites(t, "http", authortoken.Config{})), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
 	url := f.pad + "/p/release-party"
 	for i, lines := range [][]string{

@@ -235,6 +235,7 @@ func incomingLinesWriteNoStorage(t *testing.T, j journey) {
 }
 
 func TestLeavingWithUnsentLinesAsksFirst(t *testing.T) {
+	t.Parallel()
 	f, tab := newFlaky(t, newSites(t, "http", authortoken.Config{})), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
 	author(t, tab.Open(f.own()))
 	tab.Click("#text") // browsers ask only those who have touched the page

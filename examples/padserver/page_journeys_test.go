@@ -94,6 +94,7 @@ func backToTransfer(t *testing.T, j journey) {
 }
 
 func TestNoQRCodeForThisComputer(t *testing.T) {
+	t.Parallel()
 	tab := browser.ChromiumWith(t, browser.Blocked, "--host-resolver-rules=MAP *localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1").Tab(t)
 	for _, host := range []string{"127.0.0.1", "localhost", "pad.localhost"} {
 		author(t, tab.Open(newSitesAt(t, "http", host, authortoken.Config{}).own()))

@@ -104,6 +104,7 @@ func writingOffline(t *testing.T, j journey) {
 func backFromTimeslider(t *testing.T, j journey) { t.Log("revived:", goBack(t, j.sites, j.tab)) }
 
 func TestBackRevivesThePage(t *testing.T) {
+	t.Parallel()
 	// Chromium caches nothing under an untrusted certificate.
 	s, tab := newSitesAt(t, "http", "localhost", authortoken.Config{}), browser.ChromiumWith(t, browser.Blocked).Tab(t)
 	assert.True(t, goBack(t, s, tab))

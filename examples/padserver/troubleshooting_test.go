@@ -16,6 +16,7 @@ import (
 // These check the rows of "Troubleshooting" in doc/deployment.md that are about browsers.
 
 func TestInsecureOriginTreatedAsSecure(t *testing.T) {
+	t.Parallel()
 	without, with := newSites(t, "http", authortoken.Config{}), newSites(t, "http", authortoken.Config{})
 	origins := []string{without.pad, with.pad, strings.Replace(with.pad, "http", "ws", 1)}
 	tab := browser.ChromiumWith(t, browser.Blocked, "--unsafely-treat-insecure-origin-as-secure="+strings.Join(origins, ",")).Tab(t)

@@ -121,7 +121,7 @@ func back(t *testing.T, v visit) {
 	old := ready(tab.Open(s.url + start)).Eval("author.id()")
 	tab.Eval(`addEventListener('pageshow', () => window.socket ?? connect())`)
 	tab.Eval(`addEventListener('pagehide', () => window.socket?.close())`) // whose event must start no refresh
-	ready(tab.Leave(`location.href = '/static?idle'`)).Eval(logOut) // whose word would evict a page that still listened
+	ready(tab.Leave(`location.href = '/static?idle'`)).Eval(logOut)        // whose word would evict a page that still listened
 	next := tab.Eval("author.id()")
 	require.NotEqual(t, old, next)
 	require.True(t, tab.Back())
