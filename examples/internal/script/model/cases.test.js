@@ -192,6 +192,12 @@ inWorld('a tab that is shown looks once, obeys the pause, and does not try again
   await world.wait(MINUTE);
   assert.equal(asked(page), 'look', 'one more serves the nine that came just after');
 
+  await flip(500);
+  await flip(500);
+  page.editor.refresh();
+  await world.wait(MINUTE);
+  assert.equal(asked(page), 'look look', 'and so does any other refresh');
+
   page.tab.leave();
   page.tab.back();
   await world.wait(MINUTE);
@@ -249,6 +255,13 @@ inWorld('pages without an answer learn after Back whether there was a change()',
   };
   assert.deepEqual(await leaveAndComeBack(() => {}), ['unknown', 'unknown']);
   assert.deepEqual(await leaveAndComeBack(() => changer.editor.change('logout')), ['none', 'none']);
+  const late = await loaded(world);
+  late.tab.leave();
+  late.tab.back();
+  changer.editor.change('login');
+  await world.wait(SECOND);
+  assert.equal(late.editor.claim(), 'none', 'a page listens again after Back');
+
   await leaveAndComeBack(() => {});
   assert.equal(world.localStorageOf(changer.tab.origin).size, 0, 'nothing outlives the logout');
 });

@@ -63,8 +63,9 @@ export class Editor {
   close() {
     if (this.author && this.#page.script.canClose) {
       this.#passAtClose ||= this.author.pass();
-      this.author.close();
       this.isClosed = true;
+      this.author.close();
+      this.#page.world.rules.onClosed(this.#page);
     }
   }
 

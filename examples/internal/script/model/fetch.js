@@ -36,6 +36,7 @@ export function fetchHello(page, url, {signal, method, credentials}) {
     isOver: false,
   };
   world.rules.expect(method === (page.isFrame ? 'POST' : 'GET') && credentials === 'include', page, '4: a frame posts, and all send the cookie');
+  world.rules.expect(!query.has('guest') || !/^g\.\w{20}$/.test(request.passBefore), page, '3: a guest asks for no second pass');
   world.rules.onRequest(page, request);
   page.requests.push(request);
 

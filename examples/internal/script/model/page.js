@@ -125,7 +125,7 @@ export class Page {
       BroadcastChannel: channelClass(this),
       WebSocket: socketClass(this),
       fetch: fetchHello.bind(undefined, this),
-      console: {warn: (/** @type {string} */ text) => this.warnings.push(text)},
+      console: {warn: this.#warn.bind(this)},
 
       setTimeout: this.#setTimeout.bind(this),
       clearTimeout: this.#clearTimeout.bind(this),
@@ -201,6 +201,12 @@ export class Page {
     const controller = new AbortController();
     this.after(delay, () => controller.abort('timeout'));
     return controller.signal;
+  }
+
+  /** @param {string} text */
+  #warn(text) {
+    this.warnings.push(text);
+    this.world.rules.onWarning(this);
   }
 
   #locks() {

@@ -128,6 +128,14 @@ export class Rules {
 
   /**
    * @param {Page} page
+   * @param {string} claim of the socket
+   */
+  onSocketClosedByScript(page, claim) {
+    this.expect(claim !== page.editor.claim() || page.editor.isClosed, page, '1: a socket with the present claim stays open');
+  }
+
+  /**
+   * @param {Page} page
    * @param {() => void} dispatch
    */
   duringPageHide(page, dispatch) {
@@ -401,6 +409,16 @@ export class Rules {
   // 6 is checked at the end of a walk.
 
   // 7. close()
+
+  /** @param {Page} page */
+  onClosed(page) {
+    this.expect(![...page.sockets].some((socket) => socket.isLive()), page, '7: its sockets close');
+  }
+
+  /** @param {Page} page */
+  onWarning(page) {
+    this.expect(!page.editor.isClosed || Boolean(this.#changing.get(page)), page, '7: nothing warns');
+  }
 
   /** @param {Page} page */
   #checkClosed(page) {

@@ -41,6 +41,7 @@ export class Socket {
 
   close() {
     if (this.isLive()) {
+      this.#page.world.rules.onSocketClosedByScript(this.#page, this.claim);
       this.state = 'closing';
       this.end(1005);
     }

@@ -193,8 +193,7 @@ export class Walk {
     rules.isQuiet = false;
 
     const changer = world.dice.pick([...world.pages].filter((page) => page.state === 'running' && page.script.isJudged));
-    const writesCanCross = this.#isMixed && !settings.hasLocks; // since the release writes with every request
-    if (!changer || writesCanCross) {
+    if (!changer) {
       return;
     }
     for (const kind of /** @type {const} */ (['login', 'logout'])) {
@@ -217,7 +216,8 @@ export class Walk {
   #expectRightClaims(pages, rule) {
     const {rules, settings} = this.world;
     const cookie = this.world.cookie();
-    for (const page of pages) {
+    const writesCanCross = this.#isMixed && !settings.hasLocks; // since with the release, every request writes
+    for (const page of writesCanCross ? [] : pages) {
       const claim = page.editor.claim();
       if (cookie) {
         rules.expect(claim === `c.${cookie}`, page, rule);
