@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken/examples/internal/browser"
 )
@@ -90,14 +89,13 @@ func routeIsDownAtLoad(t *testing.T, v visit) {
 func lastMessage(t *testing.T, v visit) {
 	for _, leave := range []string{`location.href = '/echo'`, `location.reload()`} {
 		joined(v.tab.Open(v.url + "/wrapped"))
-		v.tab.Eval(fmt.Sprintf(`addEventListener('pagehide', () => ((localStorage.state = socket.readyState), socket.send(%q)))`, leave))
-		v.tab.Eval(`new Promise((done) => {
-			const own = Object.assign(new WebSocket('/socket'), {onmessage: done});
-			addEventListener('pagehide', () => (localStorage.ownState = own.readyState));
-		})`)
-		state := v.tab.Leave(leave).Eval("localStorage.state")
-		require.Equal(t, v.tab.Eval("localStorage.ownState"), state, "it is in the state of the browser's own socket")
-		if v.engine != browser.Firefox { // which has closed every socket by then
+		v.tab.Eval(fmt.Sprintf(`((socket) => {
+			localStorage.closer = 'the browser';
+			socket.close = () => (localStorage.closer = 'the script');
+			addEventListener('pagehide', () => socket.send(%q));
+		})(socket)`, leave))
+		assert.Equal(t, "the browser", v.tab.Leave(leave).Eval("localStorage.closer"))
+		if v.engine != browser.Firefox { // which closes any socket as soon as the navigation starts
 			v.hears(leave)
 		}
 	}
