@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"testing"
 
@@ -45,11 +46,12 @@ func NodeModule(t testing.TB, name string) string {
 	return folder
 }
 
-// Build compiles the command in a folder, and returns its path.
-func Build(t testing.TB, folder string) string {
+// Build compiles the command in a folder, with any flags for go build, and returns its path.
+func Build(t testing.TB, folder string, flags ...string) string {
 	t.Helper()
 	binary := filepath.Join(t.TempDir(), "command.exe")
-	out, err := exec.Command("go", "build", "-o", binary, folder).CombinedOutput()
+	args := slices.Concat([]string{"build", "-o", binary}, flags, []string{folder})
+	out, err := exec.Command("go", args...).CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	return binary
 }

@@ -66,15 +66,12 @@ func releasedScript(t *testing.T, v visit) {
 // startReleasedServer runs the README's program on the released library.
 func startReleasedServer(t *testing.T) http.Handler {
 	t.Helper()
-	folder := t.TempDir()
-	overlay, binary := filepath.Join(folder, "overlay.json"), filepath.Join(folder, "minimal.exe")
+	overlay := filepath.Join(t.TempDir(), "overlay.json")
 	replace, err := json.Marshal(map[string]map[string]string{"Replace": {"../../../hello.go": "testdata/released/hello.go"}})
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(overlay, replace, 0o600))
-	out, err := exec.Command("go", "build", "-race=false", "-overlay", overlay, "-o", binary, "../../minimal").CombinedOutput()
-	require.NoError(t, err, "%s", out)
 
-	cmd := exec.Command(binary)
+	cmd := exec.Command(need.Build(t, "../../minimal", "-race=false", "-overlay", overlay))
 	cmd.Env = append(os.Environ(), "ADDR="+need.Address(t).String())
 	return httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: need.Start(t, cmd, `Open http://([^/]+)/`)})
 }

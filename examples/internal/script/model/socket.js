@@ -13,12 +13,10 @@ export class Socket {
 
   /**
    * @param {import('./page.js').Page} page
-   * @param {string} url
    * @param {string[]} protocols
    */
-  constructor(page, url, protocols) {
+  constructor(page, protocols) {
     this.#page = page;
-    this.url = url;
     this.editor = page.editor;
     this.claim = protocols[protocols.length - 1].replace('authortoken.', '');
     page.sockets.add(this);
@@ -102,11 +100,11 @@ export class Socket {
 export function socketClass(page) {
   return class extends Socket {
     /**
-     * @param {string} url
+     * @param {string} _url
      * @param {string[]} protocols
      */
-    constructor(url, protocols) {
-      super(page, url, protocols);
+    constructor(_url, protocols) {
+      super(page, protocols);
     }
   };
 }
