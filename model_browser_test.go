@@ -13,7 +13,7 @@ import (
 //	world    one such browser joined to a real Manager, with letters for authors
 //	search   every jar that a world can reach, and the promises; their exceptions
 //	         have a file of their own
-//	walks    seeded paths through a world, which examples/internal/replay repeats
+//	walks    seeded paths through a world, which examples/internal/suite/cookiemodel repeats
 //	         in real browsers to check the model itself
 //	rollout  the same browser among replicas whose Config is changing
 //

@@ -32,7 +32,7 @@ type prediction struct {
 	Page, Own, Embed string
 }
 
-// These walks keep the promises, and are what examples/internal/replay takes real
+// These walks keep the promises, and are what examples/internal/suite/cookiemodel takes real
 // browsers through.
 func TestSeededWalks(t *testing.T) {
 	rng := rand.New(rand.NewPCG(8, 8))

@@ -13,7 +13,7 @@ import (
 	"github.com/authortoken/authortoken"
 )
 
-// What the script does is tested in real browsers, in examples/internal/script.
+// What the script does is tested in real browsers, in examples/internal/suite/script.
 func TestAnUpgradeOfTheScriptReachesBrowsers(t *testing.T) {
 	source, err := os.ReadFile("authortoken.js")
 	require.NoError(t, err)

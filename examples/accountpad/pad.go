@@ -15,7 +15,7 @@ import (
 	"github.com/coder/websocket/wsjson"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/padclient"
+	"github.com/authortoken/authortoken/examples/internal/padpage"
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
@@ -128,7 +128,7 @@ func (p *pad) socket(tokens *authortoken.Manager, store *authordb.Store) http.Ha
 		var state authortoken.ConnState
 		token, err := tokens.Resolve(r, ready.Token, &state)
 		if err != nil {
-			if !padclient.TriesAgain(conn, err) {
+			if !padpage.TriesAgain(conn, err) {
 				refuse(conn, "unrecognised")
 			}
 			return

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/padclient"
+	"github.com/authortoken/authortoken/examples/internal/padpage"
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
@@ -22,7 +22,7 @@ var (
 	//go:embed page.html
 	pageHTML string
 
-	pageTemplate = padclient.Pages(pageHTML)
+	pageTemplate = padpage.Pages(pageHTML)
 )
 
 func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
@@ -44,8 +44,8 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler())
 	mux.Handle("/hello", store.AfterConsent(tokens.HelloHandler()))
 	mux.Handle("GET /socket", host.socket(tokens, store))
-	mux.Handle("GET /static/", padclient.Static(static))
-	mux.HandleFunc("GET /padserver/static/connection.js", padclient.ServeOldClient)
+	mux.Handle("GET /static/", padpage.Static(static))
+	mux.HandleFunc("GET /padserver/static/connection.js", padpage.ServeOldClient)
 
 	keep := func(r *http.Request) bool { return r.PostFormValue("keep") != "" }
 	post(mux, "/consent", store.Consent)

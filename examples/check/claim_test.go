@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	rig "github.com/authortoken/authortoken/examples/internal/browser"
+	rig "github.com/authortoken/authortoken/examples/internal/rig/browser"
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 

@@ -18,9 +18,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	rig "github.com/authortoken/authortoken/examples/internal/browser"
-	"github.com/authortoken/authortoken/examples/internal/need"
-	"github.com/authortoken/authortoken/examples/internal/proxy"
+	rig "github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/proxy"
 )
 
 func TestBadUsage(t *testing.T) {

@@ -14,9 +14,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	rig "github.com/authortoken/authortoken/examples/internal/browser"
-	"github.com/authortoken/authortoken/examples/internal/need"
-	"github.com/authortoken/authortoken/examples/internal/proxy"
+	rig "github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/proxy"
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 

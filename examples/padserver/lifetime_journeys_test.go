@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
 func renewHidesScriptCookie(t *testing.T, j journey) {

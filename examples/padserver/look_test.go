@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
 // look returns the name and colour of the first element that shows the author.

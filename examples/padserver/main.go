@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/padclient"
+	"github.com/authortoken/authortoken/examples/internal/padpage"
 )
 
 func main() {
@@ -59,8 +59,8 @@ func newServer(tokens *authortoken.Manager, log *slog.Logger) http.Handler {
 	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler()) // authortoken 3: the script, and the route that it asks
 	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
 	mux.HandleFunc("GET /socket", s.socket)
-	mux.Handle("GET /static/", padclient.Static(static))
-	mux.HandleFunc("GET /static/connection.js", padclient.ServeOldClient)
+	mux.Handle("GET /static/", padpage.Static(static))
+	mux.HandleFunc("GET /static/connection.js", padpage.ServeOldClient)
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { redirectToPad(w, r, "welcome") })
 	mux.HandleFunc("/", notFound)
 

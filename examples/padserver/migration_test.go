@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
 // migratingPage is a pad's page around one line, which gives it a token to send. Like

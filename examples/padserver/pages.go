@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/authortoken/authortoken/examples/internal/padclient"
+	"github.com/authortoken/authortoken/examples/internal/padpage"
 )
 
 var (
@@ -16,7 +16,7 @@ var (
 	//go:embed pages.html
 	pagesHTML string
 
-	pages = padclient.Pages(pagesHTML)
+	pages = padpage.Pages(pagesHTML)
 )
 
 // view is what a page shows. It never holds the token.

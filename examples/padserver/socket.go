@@ -10,7 +10,7 @@ import (
 	"github.com/coder/websocket/wsjson"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/padclient"
+	"github.com/authortoken/authortoken/examples/internal/padpage"
 )
 
 const (
@@ -94,7 +94,7 @@ func (s *server) converse(r *http.Request, conn *websocket.Conn) error {
 			token, err := s.tokens.Resolve(r, msg.Token, &state) // authortoken 4: the socket reads it back
 			if err != nil {
 				s.log.Warn("socket refused", "error", err)
-				if padclient.TriesAgain(conn, err) {
+				if padpage.TriesAgain(conn, err) {
 					return nil
 				}
 				return errUnrecognised

@@ -4,7 +4,7 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
 var everywhere = flag.Bool("everywhere", false, "run every journey in every browser")

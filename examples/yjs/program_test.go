@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/browser"
-	"github.com/authortoken/authortoken/examples/internal/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 // program runs the command as the README does.

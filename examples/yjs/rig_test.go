@@ -14,8 +14,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/browser"
-	"github.com/authortoken/authortoken/examples/internal/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 // A rig is what all tests share: the built app and the official Yjs server.
@@ -33,7 +33,7 @@ func newRig(t *testing.T) rig {
 	require.NoError(t, err, "%s", out)
 
 	port := strconv.Itoa(need.Address(t).Port)
-	server := exec.Command("../node_modules/.bin/y-websocket-server")
+	server := exec.Command(need.Path("examples/node_modules/.bin/y-websocket-server"))
 	server.Env = append(os.Environ(), "HOST=127.0.0.1", "PORT="+port)
 	need.Start(t, server, "running at")
 	return rig{folder: folder, yjs: "127.0.0.1:" + port}

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
 // A tap stands just before the Yjs server, and records what each author sends to it.

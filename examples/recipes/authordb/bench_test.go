@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/database"
+	"github.com/authortoken/authortoken/examples/internal/rig/database"
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 

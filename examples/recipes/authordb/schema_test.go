@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/database"
+	"github.com/authortoken/authortoken/examples/internal/rig/database"
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 

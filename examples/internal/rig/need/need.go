@@ -23,9 +23,18 @@ func Missing(t testing.TB, what string) {
 	t.Skipf("this test needs %s", what)
 }
 
+// Time skips the test under -short, which leaves out all that is slow or needs more than Go.
+func Time(t testing.TB, what string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skipf("-short leaves out this test, which needs %s", what)
+	}
+}
+
 // Program returns the path of the first of names that can be run.
 func Program(t testing.TB, names ...string) string {
 	t.Helper()
+	Time(t, names[0])
 	for _, name := range names {
 		if path, err := exec.LookPath(name); err == nil {
 			return path
@@ -35,11 +44,11 @@ func Program(t testing.TB, names ...string) string {
 	return ""
 }
 
-// NodeModule returns the folder of one of the examples' npm packages. The test must be
-// in a folder just below the examples'.
+// NodeModule returns the folder of one of the examples' npm packages.
 func NodeModule(t testing.TB, name string) string {
 	t.Helper()
-	folder := filepath.Join("../node_modules", name)
+	Time(t, name)
+	folder := Path("examples/node_modules/" + name)
 	if _, err := os.Stat(folder); err != nil {
 		Missing(t, name+": run npm ci in examples")
 	}

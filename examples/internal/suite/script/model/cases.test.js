@@ -529,6 +529,6 @@ inWorld('listeners can come and go, and close() in onChange silences them', {}, 
 });
 
 test('the script loads in Node, and says that it runs only in a page', async () => {
-  const {keepAuthor} = await import('../../../../authortoken.js');
+  const {keepAuthor} = await import('../../../../../authortoken.js');
   await assert.rejects(keepAuthor('/hello'), /call keepAuthor in the page/);
 });

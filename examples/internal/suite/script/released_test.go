@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 // A bundle can be older or newer than its server. testdata/released has the two files in
@@ -67,11 +67,11 @@ func releasedScript(t *testing.T, v visit) {
 func startReleasedServer(t *testing.T) http.Handler {
 	t.Helper()
 	overlay := filepath.Join(t.TempDir(), "overlay.json")
-	replace, err := json.Marshal(map[string]map[string]string{"Replace": {"../../../hello.go": "testdata/released/hello.go"}})
+	replace, err := json.Marshal(map[string]map[string]string{"Replace": {need.Path("hello.go"): "testdata/released/hello.go"}})
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(overlay, replace, 0o600))
 
-	cmd := exec.Command(need.Build(t, "../../minimal", "-race=false", "-overlay", overlay))
+	cmd := exec.Command(need.Build(t, need.Path("examples/minimal"), "-race=false", "-overlay", overlay))
 	cmd.Env = append(os.Environ(), "ADDR="+need.Address(t).String())
 	return httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: need.Start(t, cmd, `Open http://([^/]+)/`)})
 }

@@ -14,9 +14,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
-const readme = "../../../README.md"
+var readme = need.Path("README.md")
 
 func read(t *testing.T, path string) string {
 	t.Helper()
@@ -28,10 +29,10 @@ func read(t *testing.T, path string) string {
 // each calls f with the first group of every match of pattern in the manual.
 func each(t *testing.T, pattern string, f func(page, match string)) {
 	t.Helper()
-	pages, err := filepath.Glob("../../../doc/*.md")
+	pages, err := filepath.Glob(need.Path("doc/*.md"))
 	require.NoError(t, err)
 	found := 0
-	for _, page := range append(pages, "../../README.md", readme) {
+	for _, page := range append(pages, need.Path("examples/README.md"), readme) {
 		for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(read(t, page), -1) {
 			f(page, m[1])
 			found++
@@ -48,9 +49,9 @@ func assertTested(t *testing.T, page, excerpt string) {
 		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "recipes/servemux.go", "recipes/socketio.js",
 		"yjs/vite.config.ts", "yjs/src/App.tsx", "yjs/src/ForgetButton.tsx", "yjs/src/Notes.tsx", "yjs/src/socket.ts", "yjs/src/stores.ts", "yjs/src/useAuthor.ts",
 		"padserver/export.go", "padserver/static/export.js",
-		"internal/manual/zero_test.go", "internal/script/testdata/reload.js", "internal/script/testdata/then.js",
+		"internal/suite/manual/zero_test.go", "internal/suite/script/testdata/reload.js", "internal/suite/script/testdata/then.js",
 	} {
-		if strings.Contains(words(read(t, "../../"+file)), words(excerpt)) {
+		if strings.Contains(words(read(t, need.Path("examples/"+file))), words(excerpt)) {
 			return
 		}
 	}
@@ -89,7 +90,7 @@ func TestLinksLeadToFilesAndHeadings(t *testing.T) {
 }
 
 func TestEveryConfigFieldHasARow(t *testing.T) {
-	page := read(t, "../../../doc/configuration.md")
+	page := read(t, need.Path("doc/configuration.md"))
 	for field := range reflect.TypeFor[authortoken.Config]().Fields() {
 		assert.Contains(t, page, "\n| `"+field.Name+"` |")
 	}

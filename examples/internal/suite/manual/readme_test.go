@@ -11,17 +11,17 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/browser"
-	"github.com/authortoken/authortoken/examples/internal/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 func TestReadmePrintsTheMinimalProgram(t *testing.T) {
-	assert.Contains(t, read(t, readme), "\n"+read(t, "../../minimal/main.go")+"```")
+	assert.Contains(t, read(t, readme), "\n"+read(t, need.Path("examples/minimal/main.go"))+"```")
 }
 
 func TestMinimalProgramDoesWhatTheReadmeSays(t *testing.T) {
 	const greeting = `document.body.textContent.match(/^You are author \w{8}$/)`
-	binary := need.Build(t, "../../minimal")
+	binary := need.Build(t, need.Path("examples/minimal"))
 	start := func(t *testing.T, port int) string {
 		cmd := exec.Command(binary)
 		cmd.Env = append(os.Environ(), fmt.Sprint("ADDR=localhost:", port))

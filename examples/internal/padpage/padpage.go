@@ -1,6 +1,6 @@
-// Package padclient is the part of the page that both example pads share. Start reading at
+// Package padpage is the part of the page that both example pads share. Start reading at
 // static/connect.js, which starts the library's script.
-package padclient
+package padpage
 
 import (
 	"embed"

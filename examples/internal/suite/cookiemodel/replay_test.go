@@ -20,7 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
 // A walk is what model_walks_test.go writes. Letters name the authors, and "" is none.
@@ -48,7 +48,7 @@ type authors struct{ Page, Own, Embed string }
 
 func TestRealBrowsersAgreeWithTheModel(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "walks.json")
-	out, err := exec.Command("go", "-C", "../../..", "test", "-race=false", "-run", "^TestSeededWalks$", ".", "-walks", file).CombinedOutput()
+	out, err := exec.Command("go", "-C", "../../../..", "test", "-race=false", "-run", "^TestSeededWalks$", ".", "-walks", file).CombinedOutput()
 	require.NoError(t, err, "%s", out)
 	data, err := os.ReadFile(file)
 	require.NoError(t, err)

@@ -1,4 +1,4 @@
-package proxy_test
+package proxies
 
 import (
 	"net/http"
@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/need"
-	"github.com/authortoken/authortoken/examples/internal/proxy"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/proxy"
 )
 
 func TestCaddyLogsNoPass(t *testing.T) {

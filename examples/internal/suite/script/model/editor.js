@@ -4,7 +4,7 @@ import {SECOND} from './clock.js';
 import {fetchChange} from './fetch.js';
 import {HELLO} from './names.js';
 
-/** @typedef {import('../../../../authortoken.js').Author} Author */
+/** @typedef {import('../../../../../authortoken.js').Author} Author */
 
 export class Editor {
   /** @type {Author | undefined} once keepAuthor has resolved */

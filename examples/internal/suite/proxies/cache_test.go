@@ -1,4 +1,5 @@
-package proxy_test
+// Package proxies checks what real caches and proxies do with the manual's blocks.
+package proxies
 
 import (
 	"crypto/rand"
@@ -11,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
-	"github.com/authortoken/authortoken/examples/internal/browser"
-	"github.com/authortoken/authortoken/examples/internal/proxy"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/proxy"
 )
 
 // upstream serves routes that answer with the author's Hash, and one asset. All

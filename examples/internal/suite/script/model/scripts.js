@@ -2,7 +2,7 @@
 
 import {readFileSync} from 'node:fs';
 
-/** @typedef {typeof import('../../../../authortoken.js').keepAuthor} KeepAuthor */
+/** @typedef {typeof import('../../../../../authortoken.js').keepAuthor} KeepAuthor */
 
 export class Script {
   /** @type {Function | undefined} */
@@ -32,5 +32,5 @@ export class Script {
 
 const read = (/** @type {string} */ path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 
-export const CURRENT = new Script(read('../../../../authortoken.js'), true);
+export const CURRENT = new Script(read('../../../../../authortoken.js'), true);
 export const RELEASED = new Script(read('../testdata/released/authortoken.js'), false);

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 // An Engine is a kind of browser.

@@ -12,13 +12,12 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/authortoken/authortoken/examples/internal/need"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 // Upstreams are the URLs of the servers behind "/" and "/etherpad/".
@@ -75,8 +74,7 @@ func (s setup) save(name, text string) string {
 // block returns the manual's block in this language, after the edits and then the
 // replacements.
 func (s setup) block(language string, u Upstreams, edits []Edit, replace ...string) string {
-	_, file, _, _ := runtime.Caller(0)
-	doc, err := os.ReadFile(filepath.Join(filepath.Dir(file), "../../../doc/deployment.md"))
+	doc, err := os.ReadFile(need.Path("doc/deployment.md"))
 	require.NoError(s.t, err)
 	match := regexp.MustCompile("(?s)```" + language + "\r?\n(.*?)```").FindSubmatch(doc)
 	require.NotNil(s.t, match)
