@@ -1,10 +1,14 @@
 package authortoken_test
 
 import (
+	"encoding/base64"
 	"fmt"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -105,4 +109,109 @@ func TestRenewingAllocatesNothingForNeighbours(t *testing.T) {
 		})
 	}
 	assert.InDelta(t, cost(0), cost(5000), 0)
+}
+
+// Browsers hold cookies like this one, so it must open in every release. It was
+// sealed with key1 at the start of synctest's clock.
+func TestRecordedSealedCookie(t *testing.T) {
+	const recorded = "OTQ2Njg0ODAwfHFtNWt0aTF5QWhaQW5IMThlelRaSnlWSGpnUGZzb1ZkbVBwb2ZBZWE0Mjh2amtFYUt0c3F8YwkFFCVE0-FmQyo5ROZGhbMBJp9wyamW_jj0C7TYCkw="
+	synctest.Test(t, func(t *testing.T) { assertReads(t, sealing(t, key1), secretA, "token="+recorded) })
+}
+
+// The embed cookie is a stored format too, plain and sealed as above.
+func TestRecordedEmbedCookie(t *testing.T) {
+	const recorded = "OTQ2Njg0ODAwfFhoX0xUYWkyanltNDNKdnEwSV9RWnBjcE41NzBHZUF0YU5Camh4ZnBaeGZMdDBPSE1ldEF8cenkwzd70fxDkv9LmQFXNuvZn2UPRn4V1Of8VO_3fIw="
+	synctest.Test(t, func(t *testing.T) {
+		for value, m := range map[string]*authortoken.Manager{secretA: sealing(t), recorded: sealing(t, key1)} {
+			tok, h := ensure(t, m, get(iframe, "Cookie: embed.token="+value))
+			assert.Equal(t, secretA, tok.Secret())
+			assert.Empty(t, h)
+		}
+		assertAbsent(t, sealing(t, key1), "token="+recorded)
+	})
+}
+
+func TestSealedFormatIsAsDocumented(t *testing.T) {
+	codec := codec(t, key1)
+	m := sealing(t, key1)
+
+	value := issued(t, m, token(t, secretA))
+	var payload []byte
+	require.NoError(t, codec.Decode("token", value, &payload))
+	assert.Equal(t, "\x01"+secretA, string(payload))
+
+	outer, err := base64.URLEncoding.DecodeString(value)
+	require.NoError(t, err)
+	inner, err := base64.URLEncoding.DecodeString(strings.Split(string(outer), "|")[1])
+	require.NoError(t, err)
+	assert.NotContains(t, string(inner), secretA[2:], "the token is encrypted")
+
+	for _, payload := range []string{"\x02" + secretA, secretA, "\x01", "\x01junk", ""} {
+		value, err := codec.Encode("token", []byte(payload))
+		require.NoError(t, err)
+		assertAbsent(t, m, "token="+value)
+	}
+}
+
+func TestTokensOfEveryLengthSeal(t *testing.T) {
+	one, other := sealing(t, key1), sealing(t, key1)
+	for n := 1; n <= 63; n++ {
+		secret := "t." + strings.Repeat("abcd", n)
+		value := issued(t, one, token(t, secret))
+		assertReads(t, other, secret, "token="+value)
+		assertReads(t, one, secret, `token="`+url.QueryEscape(issued(t, other, token(t, secret)))+`"`)
+	}
+}
+
+func TestServerEnforcesMaxAge(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := sealing(t, key1)
+		cookie := "token=" + issued(t, m, token(t, secretA))
+		time.Sleep(59 * day)
+		assertReads(t, m, secretA, cookie)
+		time.Sleep(2 * day)
+		assertAbsent(t, m, cookie)
+	})
+}
+
+func TestForgedValuesCountAsAbsent(t *testing.T) {
+	m, a := sealing(t, key1), token(t, secretA)
+	for _, tok := range []authortoken.Token{a, token(t, "t.abcd"), token(t, "t.abcdabcd")} {
+		value := issued(t, m, tok)
+		for i := range len(value) {
+			assertAbsent(t, m, "token="+value[:i])
+			assertAbsent(t, m, "token="+value[:i]+string(value[i]^1)+value[i+1:])
+		}
+		assertAbsent(t, m, "token="+value+"%0A")
+	}
+	assertAbsent(t, m, "token="+issued(t, sealing(t, key2), a))
+	assertAbsent(t, m, "token="+issued(t, manager(t, authortoken.Config{Prefix: "ep_", Keys: [][]byte{key1}}), a))
+	assertAbsent(t, m, "token="+secretA)
+}
+
+func TestRolloutLosesNoVisitor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		type visitor struct {
+			visit func(*authortoken.Manager) string
+			hash  string
+		}
+		var visitors []visitor
+		for stage, c := range []authortoken.Config{
+			{},
+			{Keys: [][]byte{key1}, AcceptPlain: true},
+			{Keys: [][]byte{key1}},
+			{Keys: [][]byte{key2, key1}},
+			{Keys: [][]byte{key2}},
+			{Keys: [][]byte{key2}, Prefix: "__Host-", ReadUnprefixed: true},
+			{Keys: [][]byte{key2}, Prefix: "__Host-"},
+		} {
+			m := manager(t, c)
+			for _, v := range visitors {
+				assert.Equal(t, v.hash, v.visit(m), "stage %d", stage)
+			}
+			visit := newVisitor(t)
+			visitors = append(visitors, visitor{visit, visit(m)})
+			time.Sleep(20 * day)
+		}
+	})
 }

@@ -1,9 +1,13 @@
 package authortoken_test
 
 import (
+	"encoding/base64"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -59,4 +63,155 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 		assert.Contains(t, advice, c.advice)
 		assert.Equal(t, c.advice == "TrustedOrigins", strings.Contains(advice, "TrustedOrigins"))
 	}
+}
+
+func TestSilentLossIsWarnedOfOnceAMinute(t *testing.T) {
+	for want, c := range map[string]authortoken.Config{
+		"add its key to Config.Keys": {Keys: [][]byte{key2}},
+		"Config.Keys is empty":       {},
+		"outside Config.Domain":      {Keys: [][]byte{key1}, Renew: true, Domain: "ad.example"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			m, log := logged(t, c)
+			value := issued(t, sealing(t, key1), token(t, secretA))
+			for _, after := range []struct {
+				wait     time.Duration
+				warnings int
+			}{{0, 1}, {0, 1}, {59 * time.Second, 1}, {time.Second, 2}} {
+				time.Sleep(after.wait)
+				ensure(t, m, get("Cookie: token="+value))
+				assert.Equal(t, after.warnings, warnings(log), want)
+			}
+			assert.Contains(t, log.String(), want)
+			assert.NotContains(t, log.String(), value[20:40])
+		})
+	}
+}
+
+func TestGuestWithAnUnopenedCookieIsWarnedOf(t *testing.T) {
+	for want, keys := range map[string][][]byte{"add its key to Config.Keys": {key2}, "Config.Keys is empty": nil} {
+		for _, name := range []string{"token", "embed.token"} {
+			for _, pass := range []string{"", passA} {
+				m, log := logged(t, authortoken.Config{Guests: true, Keys: keys})
+				value := sealed(t, key1, name, secretA)
+				for range 3 {
+					var conn authortoken.ConnState
+					_, err := m.Resolve(get("Cookie: "+name+"="+value), pass, &conn)
+					require.NoError(t, err)
+					assert.True(t, conn.IsGuest())
+				}
+				assert.Equal(t, 1, warnings(log))
+				assert.Regexp(t, "level=WARN .*became a guest.*"+want, log.String())
+				assert.NotContains(t, log.String(), value[20:40])
+			}
+		}
+	}
+}
+
+func TestRunOfNewGuestsIsWarnedOf(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, log := logged(t, authortoken.Config{Guests: true})
+		resolve := func(cookie, message string, conn *authortoken.ConnState) {
+			_, err := m.Resolve(get(cookie), message, conn)
+			require.NoError(t, err)
+		}
+		runs := func() int { return strings.Count(log.String(), "new guests in a row") }
+		guests := func(n int) {
+			for range n {
+				var conn authortoken.ConnState
+				resolve(noCookie, "", &conn)
+				resolve(noCookie, "", &conn)
+				resolve(noCookie, passA, new(authortoken.ConnState))
+			}
+		}
+
+		var old authortoken.ConnState
+		for _, cookie := range []string{cookieA, embedA} {
+			guests(19)
+			old = authortoken.ConnState{}
+			resolve(cookie, "", &old)
+		}
+		guests(19)
+		assert.Zero(t, runs())
+
+		// None of these shows that a new socket gets its cookie.
+		resolve(embedA, "", &old)
+		resolve(cookieA, "", nil)
+		resolve(noCookie, secretA, new(authortoken.ConnState))
+		guests(1)
+		assert.Equal(t, 1, runs())
+		assert.Regexp(t, "level=WARN .*checker.*harmless.*consent.*embeds.* guests=20", log.String())
+
+		guests(40)
+		assert.Equal(t, 1, runs())
+		time.Sleep(time.Minute)
+		guests(1)
+		assert.Equal(t, 2, runs())
+	})
+}
+
+func TestEachCauseHasItsOwnMinute(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}, Domain: "other.example", AlsoAccept: []authortoken.Config{{Prefix: "ep_"}}})
+	value := issued(t, sealing(t, key1), token(t, secretA))
+	ensure(t, m, get(iframe, "Cookie: embed.token="+value+"; ep_token="+value))
+	assert.Equal(t, 3, warnings(log))
+}
+
+func TestOrdinaryVisitsCauseNoWarning(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}, Domain: ".Pad.example"})
+		unopened := "Cookie: token=" + issued(t, sealing(t, key1), token(t, secretA))
+		_, err := m.Ensure(httptest.NewRecorder(), get(unopened, handshake))
+		assert.ErrorIs(t, err, authortoken.ErrNoToken, "nothing is replaced")
+		ensure(t, m, get(unopened, "Cookie: token="+issued(t, m, token(t, secretB))))
+
+		time.Sleep(61 * day)
+		for _, cookie := range []string{unopened, cookieA, "Cookie: token=junk", "Cookie: token=MXwyfDM="} {
+			ensure(t, m, get(cookie))
+		}
+		ensure(t, m, request("GET", "https://www.PAD.example:8443/p/x"))
+		ensure(t, m, request("GET", "http://backend/p/x", "X-Forwarded-Host: pad.example"))
+		assert.Empty(t, log.String())
+	})
+}
+
+func TestEmbedCookieThatReplacesAnUnopenedOneIsWarnedOf(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}})
+	_, h := ensure(t, m, get(iframe))
+	embed, _, _ := strings.Cut(h.Get("Set-Cookie"), ";")
+	ensure(t, m, get("Cookie: "+embed))
+	assert.Empty(t, log.String())
+	ensure(t, m, get("Cookie: "+embed+"; token="+issued(t, sealing(t, key1), token(t, secretA))))
+	assert.Equal(t, 1, warnings(log))
+}
+
+func TestUnopenedCookieThatStaysIsNotWarnedOf(t *testing.T) {
+	m, log := logged(t, authortoken.Config{Keys: [][]byte{key2}, Renew: true})
+	ensure(t, m, get("Cookie: token="+sealed(t, key2, "token", secretA)+"; embed.token="+sealed(t, key1, "embed.token", secretB)))
+	ensure(t, m, get(iframe, "Cookie: token="+sealed(t, key1, "token", secretA)+"; embed.token="+sealed(t, key2, "embed.token", secretB)))
+	assert.Empty(t, log.String())
+}
+
+func TestOnlyAWellShapedValueLooksSealed(t *testing.T) {
+	now, mac := strconv.FormatInt(time.Now().Unix(), 10), strings.Repeat("m", 32)
+	shape := func(parts ...string) string {
+		return base64.URLEncoding.EncodeToString([]byte(strings.Join(parts, "|")))
+	}
+	for cookies, want := range map[string]int{
+		shape(now, "body", mac):                                  1,
+		shape(now, "body", mac[1:]):                              0,
+		shape(now, "body", mac) + "!":                            0,
+		shape(strings.Repeat("9", 30), "body", mac):              0,
+		strings.Repeat("x; token=", 8) + shape(now, "body", mac): 0, // it would not have been tried
+	} {
+		m, log := logged(t, authortoken.Config{})
+		ensure(t, m, get("Cookie: token="+cookies))
+		assert.Equal(t, want, warnings(log), cookies)
+	}
+}
+
+func TestNoDomainIsNeverWarnedOf(t *testing.T) {
+	m, log := logged(t, authortoken.Config{})
+	ensure(t, m, get("X-Forwarded-Host: a.example", "Forwarded: host=b.example"))
+	assert.Empty(t, log.String())
 }

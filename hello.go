@@ -1,11 +1,15 @@
 package authortoken
 
 import (
+	"crypto/sha256"
+	_ "embed" // for go:embed
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 )
 
 const (
@@ -143,4 +147,22 @@ func (m *Manager) dropEmbedCopy(h http.Header, r *http.Request) {
 	if hasSafeMethod(r) && slices.ContainsFunc(lines, m.own.isSetBy) && m.embedToken(r).IsZero() {
 		h["Set-Cookie"] = slices.DeleteFunc(lines, m.embed.isSetBy)
 	}
+}
+
+//go:embed authortoken.js
+var script string
+
+// ScriptHandler serves authortoken.js, the ES module that keeps a page's sockets with
+// the right author; see doc/browser.md. Any origin may import it, and browsers check for
+// a new version at each load. Do not wrap it in Middleware.
+func ScriptHandler() http.Handler {
+	etag := fmt.Sprintf(`"%.12x"`, sha256.Sum256([]byte(script)))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Content-Type", "text/javascript; charset=utf-8")
+		h.Set("Cache-Control", "no-cache")
+		h.Set("ETag", etag)
+		h.Set("Access-Control-Allow-Origin", "*")
+		http.ServeContent(w, r, "", time.Time{}, strings.NewReader(script))
+	})
 }

@@ -1,8 +1,11 @@
 package authortoken
 
 import (
+	"cmp"
+	"iter"
 	"net/http"
 	"net/netip"
+	"net/textproto"
 	"slices"
 	"strconv"
 	"strings"
@@ -171,4 +174,174 @@ func isHostName(s string) bool {
 		}
 	}
 	return s != ""
+}
+
+// This file recovers the scheme and host that the browser used, which a proxy may
+// have changed. Its headers need no list of trusted senders: a forged scheme only
+// adds Secure to the forger's cookie, and a page cannot add a header to a handshake.
+
+// isHTTPS reports whether the browser used HTTPS.
+func (m *Manager) isHTTPS(r *http.Request) bool {
+	if r.TLS != nil || m.alwaysSecure {
+		return true
+	}
+	for _, scheme := range [...]string{m.xForwarded(r, "X-Forwarded-Proto"), m.forwarded(r, "proto")} {
+		if strings.EqualFold(scheme, "https") || strings.EqualFold(scheme, "wss") {
+			return true
+		}
+	}
+	// Browsers send this header only over HTTPS and to their own machine, so it
+	// shows what a proxy hides. Sec-Fetch-Mode does not: Node's fetch always sends it.
+	return header(r, "Sec-Fetch-Site") != "" && !isLocal(m.likeliestHost(r))
+}
+
+// isLocal reports whether a browser takes host for its own machine. See
+// https://www.w3.org/TR/secure-contexts/#is-origin-trustworthy.
+func isLocal(host string) bool {
+	name, _ := splitHost(host)
+	name = strings.TrimSuffix(name, ".")
+	if name == "localhost" || strings.HasSuffix(name, ".localhost") {
+		return true
+	}
+	ip, _ := netip.ParseAddr(strings.Trim(name, "[]")) // a failure gives no loopback address
+	return ip.IsLoopback()
+}
+
+// hosts returns the hosts that r may have been sent to, the likeliest first. Some
+// may be empty.
+func (m *Manager) hosts(r *http.Request) [3]string {
+	return [...]string{m.xForwarded(r, "X-Forwarded-Host"), m.forwarded(r, "host"), r.Host}
+}
+
+func (m *Manager) likeliestHost(r *http.Request) string {
+	hosts := m.hosts(r)
+	return cmp.Or(hosts[:]...)
+}
+
+// hostForLog returns r's host if it parses, so that a header cannot flood or forge
+// a log.
+func (m *Manager) hostForLog(r *http.Request) string {
+	host := m.likeliestHost(r)
+	if name, _ := splitHost(host); name == "" {
+		return "an unknown host"
+	}
+	return host
+}
+
+// xForwarded returns what the proxy nearest the browser put in an X-Forwarded-*
+// header.
+func (m *Manager) xForwarded(r *http.Request, key string) string {
+	if m.ignoreForwarded {
+		return ""
+	}
+	first, _, _ := strings.Cut(header(r, key), ",")
+	return textproto.TrimString(first)
+}
+
+// forwarded returns what that proxy put in a parameter of the Forwarded header.
+func (m *Manager) forwarded(r *http.Request, param string) string {
+	if m.ignoreForwarded {
+		return ""
+	}
+	return forwardedParam(header(r, "Forwarded"), param)
+}
+
+// header is Header.Get for a key that is already canonical, which saves most of
+// its time.
+func header(r *http.Request, key string) string {
+	if lines := r.Header[key]; len(lines) > 0 {
+		return lines[0]
+	}
+	return ""
+}
+
+// hasItem reports whether a comma-separated header lists item, in any case.
+func hasItem(lines []string, item string) bool {
+	for _, line := range lines {
+		for s := range strings.SplitSeq(line, ",") {
+			if strings.EqualFold(textproto.TrimString(s), item) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// cookieValues yields the non-empty values of the cookies called name, without
+// quotes. It stands in for Request.Cookie, which gives up past 3,000 cookies,
+// takes the first duplicate even when that is junk, and allocates for every
+// neighbour.
+func cookieValues(lines []string, name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, line := range lines {
+			for line != "" {
+				var value string
+				if value, line = nextValue(line, name); value != "" && !yield(value) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// nextValue goes to the first cookie in line that contains name. It returns its
+// value if that is its name, and the cookies after it. Searching for the name and
+// then checking its boundaries is faster than splitting the line, and reads no
+// byte more than a few times.
+func nextValue(line, name string) (value, rest string) {
+	i := strings.Index(line, name)
+	if i < 0 {
+		return "", ""
+	}
+	before := textproto.TrimString(line[:i])
+	after, rest, _ := strings.Cut(line[i+len(name):], ";")
+	if before != "" && !strings.HasSuffix(before, ";") {
+		return "", rest // the end of a longer name, or part of a value
+	}
+	value, ok := strings.CutPrefix(textproto.TrimString(after), "=")
+	if !ok {
+		return "", rest // the start of a longer name
+	}
+	return unquote(textproto.TrimString(value)), rest
+}
+
+// forwardedParam returns a parameter of the first hop in a Forwarded header. See
+// RFC 7239, section 4. Escapes stay in the value: no scheme or host needs one.
+// strings.Split and package mime each misread some quoted values.
+func forwardedParam(line, param string) string {
+	line = strings.TrimLeft(line, ", \t")
+	for line != "" {
+		end := pairEnd(line)
+		if name, value, _ := strings.Cut(line[:end], "="); strings.EqualFold(textproto.TrimString(name), param) {
+			return unquote(textproto.TrimString(value))
+		}
+		if end == len(line) || line[end] == ',' {
+			break
+		}
+		line = line[end+1:]
+	}
+	return ""
+}
+
+// pairEnd returns the index of the first ";" or "," outside quotes, or len(s).
+func pairEnd(s string) int {
+	quoted := false
+	for i := 0; i < len(s); i++ {
+		switch c := s[i]; {
+		case c == '"':
+			quoted = !quoted
+		case c == '\\' && quoted:
+			i++
+		case (c == ';' || c == ',') && !quoted:
+			return i
+		}
+	}
+	return len(s)
+}
+
+func unquote(s string) string {
+	if len(s) >= 2 && s[0] == '"' && s[len(s)-1] == '"' {
+		return s[1 : len(s)-1]
+	}
+	return s
 }

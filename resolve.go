@@ -1,7 +1,10 @@
 package authortoken
 
 import (
+	"crypto/sha256"
+	"encoding/base64"
 	"net/http"
+	"net/textproto"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -148,4 +151,156 @@ func (m *Manager) admitByMessage(t Token, conn *ConnState) (Token, error) {
 	}
 	m.warnOfLegacy(t, conn)
 	return t, nil
+}
+
+// Subprotocol is the WebSocket subprotocol that the script's sockets offer, after any of
+// the page's own. Have your socket library accept it, last in its list, or the browser
+// closes a socket for which the server chose none.
+const Subprotocol = "authortoken"
+
+// A claim says whom a page takes its visitor for, which it learnt from the hello route. It
+// can only make Resolve stricter. The format is specified in doc/design.md.
+const (
+	claimPrefix  = Subprotocol + "."
+	claimCookie  = "c."      // and a fingerprint
+	claimNone    = "none"    // the route saw no cookie, and the page has no pass
+	claimUnknown = "unknown" // the route has not answered yet
+)
+
+// findClaim returns what follows the prefix of the message's claim, or else of the first
+// among the handshake's subprotocols.
+func findClaim(r *http.Request, messageToken string) (claim string, found bool) {
+	if claim, found = strings.CutPrefix(messageToken, claimPrefix); found {
+		return claim, true
+	}
+	for _, line := range r.Header["Sec-Websocket-Protocol"] {
+		for item := range strings.SplitSeq(line, ",") {
+			if claim, found = strings.CutPrefix(textproto.TrimString(item), claimPrefix); found {
+				return claim, true
+			}
+		}
+	}
+	return "", false
+}
+
+// resolveClaim is Resolve for a socket with a claim. It never makes a new guest.
+func (m *Manager) resolveClaim(r *http.Request, claim string, conn *ConnState) (Token, error) {
+	if !m.mayUseCookie(r) {
+		return Token{}, m.whyCrossOrigin(r)
+	}
+	t := m.read(r).token
+	fingerprint, namesCookie := strings.CutPrefix(claim, claimCookie)
+	switch {
+	case namesCookie && isFingerprint(fingerprint):
+		if t.IsZero() {
+			return Token{}, m.whyCookieIsMissing(r, errCookieLostOnSocket)
+		}
+		if own := t.fingerprint(); string(own[:]) != fingerprint {
+			return Token{}, errOtherCookie
+		}
+		return m.admitByCookie(t, conn)
+
+	case claim == claimUnknown:
+		if t.IsZero() {
+			return Token{}, m.whyCookieIsMissing(r, errHelloDown)
+		}
+		return m.admitByCookie(t, conn)
+
+	case claim == claimNone || isPass(claim):
+		if !t.IsZero() {
+			return Token{}, errCookieLostOnHello
+		}
+		if claim == claimNone || !m.guests {
+			return Token{}, errNoCookieOrPass
+		}
+		return m.admitGuest(r, offer{pass: claim}, conn)
+	}
+	return Token{}, errBadClaim
+}
+
+func isFingerprint(s string) bool {
+	for _, c := range []byte(s) {
+		if (c < '0' || c > '9') && (c < 'a' || c > 'f') {
+			return false
+		}
+	}
+	return len(s) == fingerprintLen
+}
+
+// A guest has no cookie, so only their page can remember them. It remembers a
+// pass, from which any replica derives their token with no state and no key. The
+// hash keeps a pass from naming an author whose token was minted.
+//
+// Pages hold passes, and databases the Hash of their tokens, so this format can
+// never change. It is specified in doc/design.md.
+const (
+	passPrefix = "g."
+	passLen    = len(passPrefix) + 20
+	passInfo   = "authortoken guest v1"
+)
+
+// newGuest draws passes until one's token has only letters and digits, like a minted
+// token. Some hosts refuse any other. About every second draw does.
+func newGuest() author {
+	for {
+		var random [passLen - len(passPrefix)]byte
+		fillRandom(random[:])
+		pass := passPrefix + string(random[:])
+		if t := guestToken(pass); !strings.ContainsAny(t.Secret(), "-_") {
+			return author{t, pass}
+		}
+	}
+}
+
+func isPass(s string) bool {
+	random, ok := strings.CutPrefix(s, passPrefix)
+	return ok && len(s) == passLen && strings.Trim(random, base62) == ""
+}
+
+func guestToken(pass string) Token {
+	sum := sha256.Sum256([]byte(passInfo + pass))
+	return parseToken("t." + base64.URLEncoding.EncodeToString(sum[:15]))
+}
+
+// admitGuest resolves a socket that has no token.
+func (m *Manager) admitGuest(r *http.Request, offered offer, conn *ConnState) (Token, error) {
+	returning := offered.pass != ""
+	var guest author
+	if returning {
+		guest = author{guestToken(offered.pass), offered.pass}
+	} else {
+		guest = newGuest()
+	}
+
+	first, decided := conn.assign(guest)
+	if returning && first != guest.token {
+		return Token{}, errOtherAuthor
+	}
+	if decided {
+		m.log().Debug("authortoken: a socket became a guest", "cause", m.whyNoToken(r, offered), "returning", returning, "fingerprint", first.String())
+		m.warnIfUnopened(r, "a socket became a guest in spite of a sealed cookie")
+		if !returning {
+			m.countNewGuest()
+		}
+	}
+	return first, nil
+}
+
+// IsGuest reports whether [Config.Guests] gave the socket its token. A guest has no
+// cookie, so offer them nothing that needs one. IsGuest is false before [Resolve]
+// has succeeded, and for a nil c.
+func (c *ConnState) IsGuest() bool { return c.GuestPass() != "" }
+
+// GuestPass returns the secret that brings a guest back as the same author. A page
+// with the script has it already. Send it to any other, and have that return it as
+// the message's token when its socket reconnects; see doc/browser.md. It is "" for
+// anyone but a guest, and for a nil c.
+func (c *ConnState) GuestPass() string {
+	if c == nil {
+		return ""
+	}
+	if first := c.first.Load(); first != nil {
+		return first.pass
+	}
+	return ""
 }
