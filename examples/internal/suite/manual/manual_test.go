@@ -2,11 +2,13 @@
 package manual
 
 import (
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,13 +28,30 @@ func read(t *testing.T, path string) string {
 	return string(text)
 }
 
+// files returns the repository's files that have one of these extensions.
+func files(t *testing.T, extensions ...string) (paths []string) {
+	t.Helper()
+	err := filepath.WalkDir(need.Path("."), func(path string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		if entry.IsDir() && slices.Contains([]string{".git", "node_modules", "dist"}, entry.Name()) {
+			return fs.SkipDir
+		}
+		if slices.Contains(extensions, filepath.Ext(path)) {
+			paths = append(paths, path)
+		}
+		return nil
+	})
+	require.NoError(t, err)
+	return paths
+}
+
 // each calls f with the first group of every match of pattern in the manual.
 func each(t *testing.T, pattern string, f func(page, match string)) {
 	t.Helper()
-	pages, err := filepath.Glob(need.Path("doc/*.md"))
-	require.NoError(t, err)
 	found := 0
-	for _, page := range append(pages, need.Path("examples/README.md"), readme) {
+	for _, page := range files(t, ".md") {
 		for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(read(t, page), -1) {
 			f(page, m[1])
 			found++
@@ -41,17 +60,13 @@ func each(t *testing.T, pattern string, f func(page, match string)) {
 	require.Positive(t, found)
 }
 
-// assertTested checks that an excerpt is part of a file that tests run.
+// assertTested checks that an excerpt is part of the examples or of a test.
 func assertTested(t *testing.T, page, excerpt string) {
 	t.Helper()
 	words := func(code string) string { return strings.Join(strings.Fields(code), " ") }
-	for _, file := range []string{
-		"accountpad/routes.go", "accountpad/pad.go", "minimal/main.go", "yjs/main.go", "recipes/servemux.go", "recipes/socketio.js",
-		"yjs/vite.config.ts", "yjs/src/App.tsx", "yjs/src/ForgetButton.tsx", "yjs/src/Notes.tsx", "yjs/src/socket.ts", "yjs/src/stores.ts", "yjs/src/useAuthor.ts",
-		"padserver/export.go", "padserver/static/export.js",
-		"internal/suite/manual/zero_test.go", "internal/suite/script/testdata/reload.js", "internal/suite/script/testdata/then.js",
-	} {
-		if strings.Contains(words(read(t, need.Path("examples/"+file))), words(excerpt)) {
+	for _, file := range files(t, ".go", ".js", ".ts", ".tsx", ".html") {
+		isLibrary := filepath.Dir(file) == need.Path(".") && !strings.HasSuffix(file, "_test.go") // whose comments run no code
+		if !isLibrary && strings.Contains(words(read(t, file)), words(excerpt)) {
 			return
 		}
 	}
@@ -59,7 +74,7 @@ func assertTested(t *testing.T, page, excerpt string) {
 }
 
 func TestJavaScriptIsTested(t *testing.T) {
-	each(t, "(?s)```(?:js|tsx?)\r?\n(.*?)```", func(page, code string) { assertTested(t, page, code) })
+	each(t, "(?s)```(?:js|tsx?|html)\r?\n(.*?)```", func(page, code string) { assertTested(t, page, code) })
 }
 
 func TestGoSnippetsPassAsWritten(t *testing.T) {
