@@ -5,7 +5,11 @@ export type Author = {
      */
     WebSocket: typeof WebSocket;
     /**
-     * is for a library that cannot use that class; call it for each connection
+     * carries the claim and the cookie to the hello route's origin, refreshes after a 403, and is aborted when the author changes
+     */
+    fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
+    /**
+     * is for a library that can use neither; call it for each connection or request
      */
     claim: () => string;
     /**

@@ -22,7 +22,8 @@
 /**
  * @typedef {object} Author
  * @property {typeof WebSocket} WebSocket carries the claim, and refreshes when it closes
- * @property {() => string} claim is for a library that cannot use that class; call it for each connection
+ * @property {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>} fetch carries the claim and the cookie to the hello route's origin, refreshes after a 403, and is aborted when the author changes
+ * @property {() => string} claim is for a library that can use neither; call it for each connection or request
  * @property {() => string} id returns the fingerprint of the visitor's token, or "" while that is not known
  * @property {(listener: () => void) => () => void} subscribe runs the listener whenever id() changes, until its result is called
  * @property {() => Promise<Outcome>} refresh asks the hello route, after a pause if that has just failed
@@ -70,6 +71,7 @@ export async function keepAuthor(helloURL, {onChange = () => {}, renewEvery = DA
   keeper.onChange = onChange; // until now, the page had no author to change from
   return {
     WebSocket: socketClass(keeper),
+    fetch: (input, init) => keeper.fetch(input, init),
     claim: () => keeper.claim(),
     id: () => keeper.id(),
     subscribe: (listener) => keeper.subscribe(listener),
@@ -113,6 +115,8 @@ class Keeper {
   #cookie;
   /** @type {Set<WebSocket>} */
   #sockets = new Set();
+  #requests = new Requests();
+  #changeRequests = 0; // how many requests of change() are running
   /** @type {Set<{listener: () => void}>} */
   #subscriptions = new Set();
   #passAtClose = '';
@@ -177,6 +181,22 @@ class Keeper {
   track(socket) {
     this.#sockets.add(socket);
     socket.addEventListener('close', () => this.#onSocketClose(socket));
+  }
+
+  /**
+   * @param {RequestInfo | URL} input
+   * @param {RequestInit} [init]
+   */
+  async fetch(input, init) {
+    const request = new Request(input, init);
+    const options = claimOptions(request, this.claim(), this.#route.origin);
+    const mayBeLogout = this.#changeRequests > 0 && request.method !== 'GET';
+    const isSpared = mayBeLogout || request.keepalive;
+    const response = await (isSpared ? fetch(request, options) : this.#requests.send(request, options));
+    if (response.status === 403) {
+      this.refresh(); // the server may have refused its claim
+    }
+    return response;
   }
 
   refresh() {
@@ -282,9 +302,11 @@ class Keeper {
       this.#route.warn(SLOW_CHANGE);
       unlock();
     }, TURN);
+    this.#changeRequests++;
     try {
       return await request();
     } finally {
+      this.#changeRequests--;
       clearTimeout(timer);
       unlock();
     }
@@ -405,6 +427,7 @@ class Keeper {
     for (const socket of sockets) {
       socket.close();
     }
+    this.#requests.abort();
   }
 
   /** @param {string} cookie */
@@ -472,6 +495,81 @@ function socketURL(url) {
     return new URL(url, document.baseURI).href.replace(/^http/, 'ws');
   } catch {
     return url; // WebSocket throws its own error for it
+  }
+}
+
+/**
+ * Returns the options that add the claim and the cookie to a request. A guest's claim holds
+ * their pass, so they also keep the request from being redirected to another origin.
+ * @param {Request} request
+ * @param {string} claim
+ * @param {string} origin of the hello route
+ * @returns {RequestInit}
+ */
+function claimOptions(request, claim, origin) {
+  if (new URL(request.url).origin !== origin) {
+    throw new TypeError(`authortoken: author.fetch sends the claim only to ${origin}; use fetch for other origins`);
+  }
+  const headers = new Headers(request.headers);
+  headers.set('Authortoken-Claim', claim);
+  const {referrer, referrerPolicy, redirect} = request; // any options would reset the first two
+  /** @type {RequestInit} */
+  const options = {headers, credentials: 'include', referrer, referrerPolicy};
+  if (origin === window.origin) {
+    // In this mode, a page's policy of no-referrer would make Firefox send "Origin: null".
+    return {...options, mode: 'same-origin', referrerPolicy: referrerPolicy || 'same-origin'};
+  }
+  return {...options, mode: 'cors', redirect: redirect === 'follow' ? 'error' : redirect};
+}
+
+/** The requests whose answers may still be arriving. */
+class Requests {
+  /** @type {Set<AbortController>} */
+  #running = new Set();
+  /** @type {FinalizationRegistry<() => void>} No event tells that a body has ended, but one that is garbage has. */
+  #bodies = new FinalizationRegistry((forget) => forget());
+
+  /**
+   * @param {Request} request
+   * @param {RequestInit} options
+   */
+  async send(request, options) {
+    const {signal, forget} = this.#track(request);
+    try {
+      const response = await fetch(request, {...options, signal});
+      if (response.body) {
+        this.#bodies.register(response.body, forget);
+      } else {
+        forget();
+      }
+      return response;
+    } catch (error) {
+      forget();
+      throw error;
+    }
+  }
+
+  abort() {
+    for (const controller of [...this.#running]) {
+      controller.abort();
+    }
+    this.#running.clear();
+  }
+
+  /** @param {Request} request */
+  #track(request) {
+    const controller = new AbortController();
+    const abort = () => controller.abort(request.signal.reason);
+    this.#running.add(controller);
+    request.signal.addEventListener('abort', abort);
+    if (request.signal.aborted) {
+      abort();
+    }
+    const forget = () => {
+      this.#running.delete(controller);
+      request.signal.removeEventListener('abort', abort);
+    };
+    return {signal: controller.signal, forget};
   }
 }
 
@@ -671,6 +769,7 @@ class HelloRoute {
     this.#url.password = '';
     /** The route's name in locks, channels, storage keys and warnings. */
     this.name = this.#url.origin + this.#url.pathname;
+    this.origin = this.#url.origin;
   }
 
   /**
