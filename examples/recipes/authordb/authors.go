@@ -42,7 +42,7 @@ func (s *Store) ByAccount(ctx context.Context, account string) (Author, error) {
 
 // authorOfAccount makes a new author at an account's first login. It never takes the
 // browser's, whose token others may have.
-func (tx *change) authorOfAccount(account string) (id string, err error) {
+func (tx *attempt) authorOfAccount(account string) (id string, err error) {
 	err = tx.row(selectAccount, account).Scan(&id)
 	if errors.Is(err, sql.ErrNoRows) {
 		id = rand.Text()
@@ -51,11 +51,11 @@ func (tx *change) authorOfAccount(account string) (id string, err error) {
 	return id, err
 }
 
-func (tx *change) addAuthor(a Author) error {
+func (tx *attempt) addAuthor(a Author) error {
 	return tx.exec(`INSERT INTO authors (id, account) VALUES ($1, NULLIF($2, ''))`, a.ID, a.Account)
 }
 
-func (tx *change) checkAuthor(id string) error {
+func (tx *attempt) checkAuthor(id string) error {
 	if !isName(id) {
 		return ErrNoAuthor
 	}
@@ -63,7 +63,7 @@ func (tx *change) checkAuthor(id string) error {
 }
 
 // deleteAuthor deletes an author and their content.
-func (tx *change) deleteAuthor(id string) error {
+func (tx *attempt) deleteAuthor(id string) error {
 	// It does not wait for the row, which writers who overlap would never let go.
 	if err := tx.row(tx.store.dialect.holdAuthor, id).Scan(&id); err != nil {
 		return ifNoRows(err, errConflict)

@@ -52,7 +52,7 @@ func scanCredential(row *sql.Row) (c credential, err error) {
 }
 
 // use returns a token's credential, which is made if the token is unknown.
-func (tx *change) use(token authortoken.Token) (credential, error) {
+func (tx *attempt) use(token authortoken.Token) (credential, error) {
 	hash := token.Hash()
 	c, err := scanCredential(tx.row(selectCredential, hash))
 	switch {
@@ -65,7 +65,7 @@ func (tx *change) use(token authortoken.Token) (credential, error) {
 }
 
 // enrol makes the rows of an unknown token.
-func (tx *change) enrol(hash string) (credential, error) {
+func (tx *attempt) enrol(hash string) (credential, error) {
 	c := credential{hash: hash, browser: hash, author: newcomer(hash)}
 	if err := tx.addAuthor(c.author); err != nil {
 		return c, err
@@ -74,7 +74,7 @@ func (tx *change) enrol(hash string) (credential, error) {
 }
 
 // issue links a new token to the author, to replace old. That may be the zero credential.
-func (tx *change) issue(old credential, author string) error {
+func (tx *attempt) issue(old credential, author string) error {
 	tx.issued = authortoken.NewToken()
 	hash := tx.issued.Hash()
 	return tx.exec(`INSERT INTO credentials (hash, author, browser, replaces) VALUES ($1, $2, $3, NULLIF($4, ''))`,
@@ -82,7 +82,7 @@ func (tx *change) issue(old credential, author string) error {
 }
 
 // firstUse notes that an issued token has arrived, so its browser stops being anyone else.
-func (tx *change) firstUse(c credential) error {
+func (tx *attempt) firstUse(c credential) error {
 	if err := tx.finishMove(c); err != nil {
 		return err
 	}
@@ -94,7 +94,7 @@ func (tx *change) firstUse(c credential) error {
 
 // checkRepeat answers a request with a revoked credential, which is issued nothing. It is no
 // error if the browser has become the author (or any, for "") since: that is a late second click.
-func (tx *change) checkRepeat(old credential, author string) error {
+func (tx *attempt) checkRepeat(old credential, author string) error {
 	err := tx.row(`SELECT author FROM credentials WHERE browser = $1 AND author = COALESCE(NULLIF($2, ''), author)`, old.browser, author).Scan(&author)
 	return ifNoRows(err, ErrRevoked)
 }

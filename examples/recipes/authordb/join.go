@@ -30,7 +30,7 @@ func (s *Store) authorOf(ctx context.Context, token authortoken.Token, enrol boo
 		return newcomer(hash), nil
 	}
 	if unknown || c.replaces != "" {
-		err = s.transact(ctx, func(tx *change) (err error) {
+		err = s.transact(ctx, func(tx *attempt) (err error) {
 			c, err = tx.use(token)
 			return err
 		})

@@ -13,7 +13,7 @@ import (
 // hold one back, and take what the victim writes after Recover.
 
 // moveOn issues a token for the author, who may also get what old wrote anonymously.
-func (tx *change) moveOn(old credential, author string, keep bool) error {
+func (tx *attempt) moveOn(old credential, author string, keep bool) error {
 	if err := tx.issue(old, author); err != nil {
 		return err
 	}
@@ -27,13 +27,13 @@ func (tx *change) moveOn(old credential, author string, keep bool) error {
 	return tx.moveContent(old.author.ID, author)
 }
 
-func (tx *change) moveContent(from, to string) error {
+func (tx *attempt) moveContent(from, to string) error {
 	tx.contentChanged = true
 	return tx.store.host.MoveContent(tx.ctx, tx.Tx, from, to)
 }
 
 // finishMove makes the move that waits for c's first use, if there is one.
-func (tx *change) finishMove(c credential) error {
+func (tx *attempt) finishMove(c credential) error {
 	rows, err := tx.QueryContext(tx.ctx, `SELECT old.author FROM pending_moves p, credentials old
 		WHERE p.hash = $1 AND old.hash = $2 AND old.author IS NOT NULL`, c.hash, c.replaces)
 	if err := tx.moveAgain(rows, err, c.author.ID); err != nil {
@@ -44,7 +44,7 @@ func (tx *change) finishMove(c credential) error {
 
 // finishMovesTo makes the moves that wait for an author's unused tokens, which are about
 // to be revoked. Many of them may wait for the same move.
-func (tx *change) finishMovesTo(author string) error {
+func (tx *attempt) finishMovesTo(author string) error {
 	rows, err := tx.QueryContext(tx.ctx, `SELECT DISTINCT old.author FROM credentials c
 		JOIN pending_moves p ON p.hash = c.hash JOIN credentials old ON old.hash = c.replaces
 		WHERE c.author = $1 AND old.author IS NOT NULL`, author)
@@ -52,7 +52,7 @@ func (tx *change) finishMovesTo(author string) error {
 }
 
 // moveAgain moves the content of the authors that a query found.
-func (tx *change) moveAgain(rows *sql.Rows, err error, to string) error {
+func (tx *attempt) moveAgain(rows *sql.Rows, err error, to string) error {
 	sources, err := collect(rows, err, func(from *string) error { return rows.Scan(from) })
 	if err != nil {
 		return err
@@ -67,7 +67,7 @@ func (tx *change) moveAgain(rows *sql.Rows, err error, to string) error {
 
 // moveOrLeave leaves the content where it is if the Host fails, since the error would
 // otherwise lock the visitor out.
-func (tx *change) moveOrLeave(from, to string) error {
+func (tx *attempt) moveOrLeave(from, to string) error {
 	if err := tx.exec(`SAVEPOINT move_again`); err != nil {
 		return err
 	}
@@ -82,6 +82,6 @@ func (tx *change) moveOrLeave(from, to string) error {
 	return tx.exec(`RELEASE SAVEPOINT move_again`) // or they would nest, and slow each later write
 }
 
-func (tx *change) dropPendingMove(hash string) error {
+func (tx *attempt) dropPendingMove(hash string) error {
 	return tx.exec(`DELETE FROM pending_moves WHERE hash = $1`, hash)
 }

@@ -35,7 +35,7 @@ func (s *Store) revokeCaller(r *http.Request) error {
 	}
 	ctx, cancel := outlive(r.Context())
 	defer cancel()
-	return s.transact(ctx, func(tx *change) error {
+	return s.transact(ctx, func(tx *attempt) error {
 		old, err := tx.use(token)
 		if err != nil {
 			return err
@@ -57,7 +57,7 @@ func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, k
 	token, _ := s.tokens.FromRequest(r) // a victim may have none
 	ctx, cancel := outlive(r.Context())
 	defer cancel()
-	return s.step(w, r.WithContext(ctx), token, func(tx *change, old credential) error {
+	return s.step(w, r.WithContext(ctx), token, func(tx *attempt, old credential) error {
 		if old.hash != "" {
 			old.browser = hashOf("recovery " + old.hash) // the thief may count as the old browser
 		}
@@ -92,8 +92,8 @@ func (s *Store) Erase(ctx context.Context, author string) error {
 // erase revokes and deletes in one transaction if it can. An error then changes nothing,
 // and the visitor still has a token with which to ask again.
 func (s *Store) erase(ctx context.Context, author string) error {
-	revoke := func(tx *change) error { return tx.lockOut(author, credential{}) }
-	revokeAndDelete := func(tx *change) error {
+	revoke := func(tx *attempt) error { return tx.lockOut(author, credential{}) }
+	revokeAndDelete := func(tx *attempt) error {
 		if err := revoke(tx); err != nil {
 			return err
 		}
@@ -121,7 +121,7 @@ func (s *Store) erase(ctx context.Context, author string) error {
 }
 
 // lockOut ends every way of being the author, but for a login. For old, see revokeAuthor.
-func (tx *change) lockOut(author string, old credential) error {
+func (tx *attempt) lockOut(author string, old credential) error {
 	if err := tx.checkAuthor(author); err != nil {
 		return err
 	}

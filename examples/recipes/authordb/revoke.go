@@ -6,21 +6,21 @@ import (
 )
 
 // revokeReplaced revokes what c replaces, and its browser's credentials for other authors.
-func (tx *change) revokeReplaced(c credential) error {
+func (tx *attempt) revokeReplaced(c credential) error {
 	return tx.noteRevoked(tx.QueryContext(tx.ctx, `UPDATE credentials SET author = NULL, replaces = NULL
 		WHERE author IS NOT NULL AND (hash = $1 OR browser = $2 AND author <> $3)
 		RETURNING hash, browser`, c.replaces, c.browser, c.author.ID))
 }
 
 // revokeBrowser revokes all of a browser's credentials.
-func (tx *change) revokeBrowser(browser string) error {
+func (tx *attempt) revokeBrowser(browser string) error {
 	return tx.noteRevoked(tx.QueryContext(tx.ctx, `UPDATE credentials SET author = NULL, replaces = NULL
 		WHERE browser = $1 AND author IS NOT NULL
 		RETURNING hash, browser`, browser))
 }
 
 // revokeLogins revokes those of a browser's credentials that open an account.
-func (tx *change) revokeLogins(browser string) error {
+func (tx *attempt) revokeLogins(browser string) error {
 	return tx.noteRevoked(tx.QueryContext(tx.ctx, `UPDATE credentials SET author = NULL, replaces = NULL
 		WHERE browser = $1 AND (SELECT account FROM authors WHERE id = credentials.author) IS NOT NULL
 		RETURNING hash, browser`, browser))
@@ -28,20 +28,20 @@ func (tx *change) revokeLogins(browser string) error {
 
 // revokeAuthor revokes an author's credentials. It spares an unused one that was issued
 // to replace old, as after a double click.
-func (tx *change) revokeAuthor(author string, old credential) error {
+func (tx *attempt) revokeAuthor(author string, old credential) error {
 	return tx.noteRevoked(tx.QueryContext(tx.ctx, `UPDATE credentials SET author = NULL, replaces = NULL
 		WHERE author = $1 AND NOT (browser = $2 AND COALESCE(replaces, '') = $3)
 		RETURNING hash, browser`, author, old.browser, old.hash))
 }
 
-func (tx *change) noteRevoked(rows *sql.Rows, err error) error {
+func (tx *attempt) noteRevoked(rows *sql.Rows, err error) error {
 	revoked, err := collect(rows, err, func(c *credential) error { return rows.Scan(&c.hash, &c.browser) })
 	tx.revoked = append(tx.revoked, revoked...)
 	return err
 }
 
-// tidyRevoked drops what is no longer needed of the credentials that this change revoked.
-func (tx *change) tidyRevoked() error {
+// tidyRevoked drops what is no longer needed of the credentials that this attempt revoked.
+func (tx *attempt) tidyRevoked() error {
 	var browsers []string
 	for _, c := range tx.revoked {
 		if err := tx.dropPendingMove(c.hash); err != nil {
@@ -61,7 +61,7 @@ func (tx *change) tidyRevoked() error {
 
 // unlinkIfGone parts the rows of a browser that has no live credential. That cannot wait
 // for Erase, which has no way to find an author's revoked rows.
-func (tx *change) unlinkIfGone(browser string) error {
+func (tx *attempt) unlinkIfGone(browser string) error {
 	return tx.exec(`UPDATE credentials SET browser = hash WHERE browser = $1 AND browser <> hash
 		AND (SELECT COUNT(author) FROM credentials WHERE browser = $1) = 0`, browser)
 }

@@ -40,7 +40,7 @@ func (d debt) dueIn() time.Duration {
 }
 
 // oweScrub is part of an erasure's transaction, so that no crash comes between the two.
-func (tx *change) oweScrub() error {
+func (tx *attempt) oweScrub() error {
 	if tx.store.scrubber == nil {
 		return nil
 	}
@@ -128,7 +128,7 @@ func (s *scrubber) scrubIfDue(ctx context.Context) error {
 	if err != nil || !d.isOwed() || d.dueIn() > 0 {
 		return err
 	}
-	if err := s.claim(ctx, d); err != nil {
+	if err := s.noteStart(ctx, d); err != nil {
 		return ifNoRows(err, nil) // another replica was quicker
 	}
 	if err := s.store.wipeFile(ctx); err != nil {
@@ -137,9 +137,9 @@ func (s *scrubber) scrubIfDue(ctx context.Context) error {
 	return s.store.inTurn(ctx, func() error { return s.settle(ctx, d) })
 }
 
-// claim notes that a scrub begins. It finds no row if another has begun since d was read.
-func (s *scrubber) claim(ctx context.Context, d debt) error {
-	return s.store.transact(ctx, func(tx *change) error {
+// noteStart notes that a scrub begins. It finds no row if another has begun since d was read.
+func (s *scrubber) noteStart(ctx context.Context, d debt) error {
+	return s.store.transact(ctx, func(tx *attempt) error {
 		var id int
 		return tx.row(`UPDATE authordb_scrubs SET began = $1 WHERE began = $2 RETURNING id`, time.Now().Unix(), d.began).Scan(&id)
 	})

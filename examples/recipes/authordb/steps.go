@@ -22,7 +22,7 @@ func (s *Store) Consent(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return s.step(w, r, guest, func(tx *change, old credential) error {
+	return s.step(w, r, guest, func(tx *attempt, old credential) error {
 		if old.revoked() {
 			return tx.checkRepeat(old, "")
 		}
@@ -38,16 +38,16 @@ func (s *Store) LogIn(w http.ResponseWriter, r *http.Request, account string, ke
 	if !isName(account) {
 		return ErrBadAccount
 	}
-	return s.switchAuthor(w, r, keep, func(tx *change, _ credential) (string, error) { return tx.authorOfAccount(account) })
+	return s.switchAuthor(w, r, keep, func(tx *attempt, _ credential) (string, error) { return tx.authorOfAccount(account) })
 }
 
 // switchAuthor makes a browser that has a cookie the author whom choose returns.
-func (s *Store) switchAuthor(w http.ResponseWriter, r *http.Request, keep bool, choose func(*change, credential) (string, error)) error {
+func (s *Store) switchAuthor(w http.ResponseWriter, r *http.Request, keep bool, choose func(*attempt, credential) (string, error)) error {
 	token, err := s.tokens.FromRequest(r)
 	if err != nil {
 		return cmp.Or(s.checkSet(w, r), ErrNoCookie) // another site's POST has no cookie either
 	}
-	return s.step(w, r, token, func(tx *change, old credential) error {
+	return s.step(w, r, token, func(tx *attempt, old credential) error {
 		author, err := choose(tx, old)
 		switch {
 		case err != nil:
@@ -63,12 +63,12 @@ func (s *Store) switchAuthor(w http.ResponseWriter, r *http.Request, keep bool, 
 
 // step runs f on the credential that the browser came with, if any. Once that is
 // committed, it sets the token that f may have issued.
-func (s *Store) step(w http.ResponseWriter, r *http.Request, token authortoken.Token, f func(*change, credential) error) error {
+func (s *Store) step(w http.ResponseWriter, r *http.Request, token authortoken.Token, f func(*attempt, credential) error) error {
 	if err := s.checkSet(w, r); err != nil {
 		return err
 	}
 	var issued authortoken.Token
-	err := s.transact(r.Context(), func(tx *change) (err error) {
+	err := s.transact(r.Context(), func(tx *attempt) (err error) {
 		var old credential
 		if !token.IsZero() {
 			old, err = tx.use(token)

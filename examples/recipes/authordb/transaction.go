@@ -37,8 +37,8 @@ func conflictIf(state string, err error) error {
 	return err
 }
 
-// A change is one try at a transaction.
-type change struct {
+// An attempt is one try at a transaction.
+type attempt struct {
 	*sql.Tx
 	ctx   context.Context
 	store *Store
@@ -51,7 +51,7 @@ type change struct {
 }
 
 // transact commits what f does, or else nothing. It may run f several times.
-func (s *Store) transact(ctx context.Context, f func(*change) error) error {
+func (s *Store) transact(ctx context.Context, f func(*attempt) error) error {
 	for try := 1; ; try++ {
 		err := s.tryOnce(ctx, try%aloneEvery == 0, f)
 		if try == maxTries || !isConflict(err) {
@@ -61,8 +61,8 @@ func (s *Store) transact(ctx context.Context, f func(*change) error) error {
 	}
 }
 
-func (s *Store) tryOnce(ctx context.Context, alone bool, f func(*change) error) error {
-	tx := &change{ctx: ctx, store: s, alone: alone}
+func (s *Store) tryOnce(ctx context.Context, alone bool, f func(*attempt) error) error {
+	tx := &attempt{ctx: ctx, store: s, alone: alone}
 	err := s.inTurn(ctx, func() error { return tx.run(f) })
 	if tx.committing && !isConflict(err) {
 		tx.announce(err == nil)
@@ -70,7 +70,7 @@ func (s *Store) tryOnce(ctx context.Context, alone bool, f func(*change) error) 
 	return err
 }
 
-func (tx *change) run(f func(*change) error) (err error) {
+func (tx *attempt) run(f func(*attempt) error) (err error) {
 	if tx.Tx, err = tx.store.db.BeginTx(tx.ctx, &sql.TxOptions{Isolation: sql.LevelSerializable}); err != nil {
 		return err
 	}
@@ -115,14 +115,14 @@ func (s *Store) inTurn(ctx context.Context, f func() error) error {
 // stopWriters waits for those who add or refer to an author, and holds back new ones, but
 // no readers. It must come first, as the first query fixes what a transaction sees.
 // Writers also queue behind the wait, so that is short.
-func (tx *change) stopWriters() error {
+func (tx *attempt) stopWriters() error {
 	return conflictIf(lockNotAvailable,
 		tx.exec(`SET LOCAL lock_timeout = '2s'; LOCK authors IN EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT`))
 }
 
 // announce tells of a commit. A failed one may be only a lost reply, so the Host hears of
 // that too. The watched sockets are told only what is sure, and the poll finds the rest.
-func (tx *change) announce(sure bool) {
+func (tx *attempt) announce(sure bool) {
 	if len(tx.revoked) > 0 {
 		var hashes []string
 		for _, c := range tx.revoked {
@@ -138,13 +138,13 @@ func (tx *change) announce(sure bool) {
 	}
 }
 
-func (tx *change) row(query string, args ...any) *sql.Row {
+func (tx *attempt) row(query string, args ...any) *sql.Row {
 	return tx.QueryRowContext(tx.ctx, query, args...)
 }
 
 // exec runs a statement of the Store's own. Those add a key only if it is random or was
 // just found missing, so a duplicate shows a race. A duplicate of the Host's does not.
-func (tx *change) exec(query string, args ...any) error {
+func (tx *attempt) exec(query string, args ...any) error {
 	_, err := tx.ExecContext(tx.ctx, query, args...)
 	return conflictIf(uniqueViolation, err)
 }

@@ -38,7 +38,7 @@ var (
 // wipeFile falls back on VACUUM for a file that selectWipeable refuses.
 func (s *Store) wipeFile(ctx context.Context) error {
 	for first := 1; ; first += pagesPerStep {
-		err := s.transact(ctx, func(tx *change) error { return tx.wipePages(first) })
+		err := s.transact(ctx, func(tx *attempt) error { return tx.wipePages(first) })
 		switch {
 		case errors.Is(err, errEndOfFile):
 			return nil
@@ -52,7 +52,7 @@ func (s *Store) wipeFile(ctx context.Context) error {
 }
 
 // wipePages takes one step. It checks the file each time, since others change it between steps.
-func (tx *change) wipePages(first int) error {
+func (tx *attempt) wipePages(first int) error {
 	var wipeable bool
 	var pages int
 	if err := tx.row(selectWipeable).Scan(&wipeable, &pages); err != nil {
@@ -72,7 +72,7 @@ func (tx *change) wipePages(first int) error {
 	return nil
 }
 
-func (tx *change) wipePage(number int) error {
+func (tx *attempt) wipePage(number int) error {
 	var page []byte
 	if err := tx.row(`SELECT data FROM sqlite_dbpage WHERE pgno = $1`, number).Scan(&page); err != nil {
 		return err

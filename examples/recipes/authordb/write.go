@@ -20,7 +20,7 @@ func (s *Store) Write(ctx context.Context, token authortoken.Token, f func(tx *s
 	if f == nil {
 		return errors.New("authordb: Write needs a function")
 	}
-	return s.transact(ctx, func(tx *change) error {
+	return s.transact(ctx, func(tx *attempt) error {
 		me, err := tx.writer(token)
 		if err != nil {
 			return err
@@ -30,7 +30,7 @@ func (s *Store) Write(ctx context.Context, token authortoken.Token, f func(tx *s
 }
 
 // writer returns a token's author. For most tokens that is one query.
-func (tx *change) writer(token authortoken.Token) (me Author, err error) {
+func (tx *attempt) writer(token authortoken.Token) (me Author, err error) {
 	if err := tx.selectWriter(token.Hash()).Scan(&me.ID, &me.Account); !errors.Is(err, sql.ErrNoRows) {
 		return me, err
 	}
@@ -41,7 +41,7 @@ func (tx *change) writer(token authortoken.Token) (me Author, err error) {
 	return c.author, err
 }
 
-func (tx *change) selectWriter(hash string) *sql.Row {
+func (tx *attempt) selectWriter(hash string) *sql.Row {
 	if prepared := tx.store.writer; prepared != nil {
 		return tx.StmtContext(tx.ctx, prepared).QueryRowContext(tx.ctx, hash)
 	}
