@@ -42,68 +42,72 @@ func race(f func(i int) string) int {
 	return distinct
 }
 
-func replicasRace(t *testing.T, s *site) {
-	replicas := []*site{s, s.replica()}
+func TestReplicasRace(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		replicas := []*site{s, s.replica()}
 
-	for round := range 10 {
-		token := authortoken.NewToken()
-		assert.Equal(t, 1, race(func(i int) string {
-			author, err := replicas[i%2].Join(t.Context(), token)
-			assert.NoError(t, err)
-			return author.ID
-		}), "one token gets one author")
+		for round := range 10 {
+			token := authortoken.NewToken()
+			assert.Equal(t, 1, race(func(i int) string {
+				author, err := replicas[i%2].Join(t.Context(), token)
+				assert.NoError(t, err)
+				return author.ID
+			}), "one token gets one author")
 
-		old, id := s.member()
-		code := old.offer()
-		var devices [racers]*visitor
-		for i := range devices {
-			devices[i], _ = replicas[i%2].member()
-		}
-		race(func(i int) string {
-			if err := devices[i].try(replicas[i%2].redeem(code, false)); err != nil {
-				assert.ErrorIs(t, err, authordb.ErrBadCode)
+			old, id := s.member()
+			code := old.offer()
+			var devices [racers]*visitor
+			for i := range devices {
+				devices[i], _ = replicas[i%2].member()
 			}
-			return ""
-		})
-		winners := 0
-		for _, device := range devices {
-			if device.author() == id {
-				winners++
+			race(func(i int) string {
+				if err := devices[i].try(replicas[i%2].redeem(code, false)); err != nil {
+					assert.ErrorIs(t, err, authordb.ErrBadCode)
+				}
+				return ""
+			})
+			winners := 0
+			for _, device := range devices {
+				if device.author() == id {
+					winners++
+				}
 			}
-		}
-		assert.Equal(t, 1, winners, "one code gets one device")
+			assert.Equal(t, 1, winners, "one code gets one device")
 
-		assert.Equal(t, 1, race(func(i int) string {
-			assert.NoError(t, devices[i].try(replicas[i%2].logIn(fmt.Sprint("account", round), false)))
-			return devices[i].author()
-		}), "one account gets one author")
-	}
+			assert.Equal(t, 1, race(func(i int) string {
+				assert.NoError(t, devices[i].try(replicas[i%2].logIn(fmt.Sprint("account", round), false)))
+				return devices[i].author()
+			}), "one account gets one author")
+		}
+	})
 }
 
-func thiefRacesRecovery(t *testing.T, s *site) {
-	replica := s.replica()
-	for range 25 {
-		victim, id := s.member()
-		var thieves [racers]*visitor
-		var codes [racers]string
-		for i := 1; i < racers; i++ {
-			thieves[i], _ = replica.member()
-			codes[i] = victim.offer()
-		}
-		stolen := *victim
-		race(func(i int) string {
-			switch {
-			case i == 0:
-				assert.NoError(t, victim.try(s.recovery(id)))
-			case i%2 == 0:
-				codes[i], _ = replica.Offer(stolen.request())
-			default:
-				_ = thieves[i].try(replica.redeem(codes[i], false))
+func TestThiefRacesRecovery(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		replica := s.replica()
+		for range 25 {
+			victim, id := s.member()
+			var thieves [racers]*visitor
+			var codes [racers]string
+			for i := 1; i < racers; i++ {
+				thieves[i], _ = replica.member()
+				codes[i] = victim.offer()
 			}
-			return ""
-		})
-		assert.Equal(t, []string{victim.resolve().Hash()}, s.column(`SELECT hash FROM credentials WHERE author = $1 UNION SELECT hash FROM codes WHERE author = $1`, id))
-	}
+			stolen := *victim
+			race(func(i int) string {
+				switch {
+				case i == 0:
+					assert.NoError(t, victim.try(s.recovery(id)))
+				case i%2 == 0:
+					codes[i], _ = replica.Offer(stolen.request())
+				default:
+					_ = thieves[i].try(replica.redeem(codes[i], false))
+				}
+				return ""
+			})
+			assert.Equal(t, []string{victim.resolve().Hash()}, s.column(`SELECT hash FROM credentials WHERE author = $1 UNION SELECT hash FROM codes WHERE author = $1`, id))
+		}
+	})
 }
 
 // viaRelay returns a PostgreSQL site's database behind a network that can be cut.
@@ -126,61 +130,63 @@ func (s *site) lock() (unlock func()) {
 	return func() { require.NoError(s.t, tx.Rollback()) }
 }
 
-func downOrLocked(t *testing.T, s *site) {
-	var troubled *site
-	var network *browser.Relay
-	if s.source.IsPostgres() {
-		var impatient database.Source
-		impatient, network = s.viaRelay(t)
-		impatient.Name += "&lock_timeout=20"
-		troubled = newSite(t, impatient)
-	} else {
-		troubled = s.replica()
-		troubled.db.SetMaxOpenConns(1)
-		troubled.exec(`PRAGMA busy_timeout = 1`)
-	}
-
-	v, id := s.member()
-	guest, guestID := s.guest()
-	code, before := guest.offer(), s.everything()
-	writesFail := func() {
-		for _, a := range []answer{
-			v.send(troubled.logIn("ann", true)), v.send(troubled.redeem(code, true)), v.send(troubled.recovery(id)),
-			v.send(troubled.LogOut), v.send(troubled.erase), guest.send(troubled.Consent),
-		} {
-			require.Error(t, a.err)
-			assert.NotRegexp(t, "^author(db|token)", a.err.Error(), "it is not taken for the visitor's fault")
-			assert.Empty(t, a.Header())
+func TestDatabaseIsDownOrLocked(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		var troubled *site
+		var network *browser.Relay
+		if s.source.IsPostgres() {
+			var impatient database.Source
+			impatient, network = s.viaRelay(t)
+			impatient.Name += "&lock_timeout=20"
+			troubled = newSite(t, impatient)
+		} else {
+			troubled = s.replica()
+			troubled.db.SetMaxOpenConns(1)
+			troubled.exec(`PRAGMA busy_timeout = 1`)
 		}
-		author, err := troubled.Join(t.Context(), authortoken.NewToken())
+
+		v, id := s.member()
+		guest, guestID := s.guest()
+		code, before := guest.offer(), s.everything()
+		writesFail := func() {
+			for _, a := range []answer{
+				v.send(troubled.logIn("ann", true)), v.send(troubled.redeem(code, true)), v.send(troubled.recovery(id)),
+				v.send(troubled.LogOut), v.send(troubled.erase), guest.send(troubled.Consent),
+			} {
+				require.Error(t, a.err)
+				assert.NotRegexp(t, "^author(db|token)", a.err.Error(), "it is not taken for the visitor's fault")
+				assert.Empty(t, a.Header())
+			}
+			author, err := troubled.Join(t.Context(), authortoken.NewToken())
+			require.Error(t, err)
+			assert.Zero(t, author)
+			require.Error(t, troubled.addLine(v.resolve(), "lost"))
+		}
+
+		unlock := s.lock()
+		writesFail()
+		known, err := troubled.Join(t.Context(), v.resolve())
+		require.NoError(t, err, "a known token needs no lock")
+		assert.Equal(t, id, known.ID)
+		unlock()
+
+		if network != nil {
+			network.Cut()
+		} else {
+			require.NoError(t, troubled.db.Close())
+		}
+		writesFail()
+		known, err = troubled.Join(t.Context(), v.resolve())
 		require.Error(t, err)
-		assert.Zero(t, author)
-		require.Error(t, troubled.addLine(v.resolve(), "lost"))
-	}
+		assert.NotErrorIs(t, err, authordb.ErrRevoked)
+		assert.Zero(t, known)
+		page := v.send(troubled.page())
+		assert.Equal(t, http.StatusServiceUnavailable, page.Code)
+		assert.Empty(t, page.Result().Cookies())
 
-	unlock := s.lock()
-	writesFail()
-	known, err := troubled.Join(t.Context(), v.resolve())
-	require.NoError(t, err, "a known token needs no lock")
-	assert.Equal(t, id, known.ID)
-	unlock()
-
-	if network != nil {
-		network.Cut()
-	} else {
-		require.NoError(t, troubled.db.Close())
-	}
-	writesFail()
-	known, err = troubled.Join(t.Context(), v.resolve())
-	require.Error(t, err)
-	assert.NotErrorIs(t, err, authordb.ErrRevoked)
-	assert.Zero(t, known)
-	page := v.send(troubled.page())
-	assert.Equal(t, http.StatusServiceUnavailable, page.Code)
-	assert.Empty(t, page.Result().Cookies())
-
-	assert.Equal(t, before, s.everything())
-	assert.Equal(t, []string{id, guestID}, []string{v.author(), guest.author()})
+		assert.Equal(t, before, s.everything())
+		assert.Equal(t, []string{id, guestID}, []string{v.author(), guest.author()})
+	})
 }
 
 // A recorder passes an inner driver's work on, and notes it.
@@ -226,47 +232,53 @@ func (s *site) recorded(seen *[]string) *site {
 	return siteOn(s.t, db)
 }
 
-func knownTokenIsOneQuery(t *testing.T, s *site) {
-	var seen []string
-	s = s.recorded(&seen)
+func TestKnownTokenIsOneQuery(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		var seen []string
+		s = s.recorded(&seen)
 
-	anonymous, _ := s.member()
-	member, _ := s.member()
-	member.do(s.logIn("ann", false))
-	member.author()
-	require.Contains(t, seen, "UPDATE")
-	for _, v := range []*visitor{anonymous, member} {
-		seen = nil
-		v.author()
-		assert.Equal(t, []string{"SELECT"}, seen)
-	}
-}
-
-func noQueryScans(t *testing.T, s *site) {
-	files, err := filepath.Glob("*.go")
-	require.NoError(t, err)
-	notForBoth := []string{"dialect.go", "scrub.go", "wipe.go"} // a scrub reads one row, or else every page
-	files = slices.DeleteFunc(files, func(name string) bool {
-		return slices.Contains(notForBoth, name) || strings.HasSuffix(name, "_test.go")
+		anonymous, _ := s.member()
+		member, _ := s.member()
+		member.do(s.logIn("ann", false))
+		member.author()
+		require.Contains(t, seen, "UPDATE")
+		for _, v := range []*visitor{anonymous, member} {
+			seen = nil
+			v.author()
+			assert.Equal(t, []string{"SELECT"}, seen)
+		}
 	})
-	queries := append(database.Queries(t, files...), s.DialectQueries()...)
-	require.Greater(t, len(queries), 20)
-	for _, query := range queries {
-		assert.Empty(t, s.source.Scans(t, s.db, query), query)
-	}
-	assert.NotEmpty(t, s.source.Scans(t, s.db, `SELECT hash FROM credentials WHERE replaces = $1`), "a scan would show")
 }
 
-// pgBouncer follows the manual.
-func pgBouncer(t *testing.T, s *site) {
-	s.dropTables()
-	pooled := s.source.BehindPgBouncer(t)
-	pooled.Name += "&" + fromTheManual(t, "(?s)PgBouncer in transaction mode.*?`(\\w+=\\w+)`")
-	s = newSite(t, pooled)
-	crowdOf(t, s, 30)
-	for _, test := range []func(*testing.T, *site){revokedElsewhere, busyWriters} {
-		test(t, s)
-	}
+func TestNoQueryScans(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		files, err := filepath.Glob("*.go")
+		require.NoError(t, err)
+		notForBoth := []string{"dialect.go", "scrub.go", "wipe.go"} // a scrub reads one row, or else every page
+		files = slices.DeleteFunc(files, func(name string) bool {
+			return slices.Contains(notForBoth, name) || strings.HasSuffix(name, "_test.go")
+		})
+		queries := append(database.Queries(t, files...), s.DialectQueries()...)
+		require.Greater(t, len(queries), 20)
+		for _, query := range queries {
+			assert.Empty(t, s.source.Scans(t, s.db, query), query)
+		}
+		assert.NotEmpty(t, s.source.Scans(t, s.db, `SELECT hash FROM credentials WHERE replaces = $1`), "a scan would show")
+	})
+}
+
+// This follows the manual.
+func TestPgBouncer(t *testing.T) {
+	onPostgres(t, func(t *testing.T, s *site) {
+		s.dropTables()
+		pooled := s.source.BehindPgBouncer(t)
+		pooled.Name += "&" + fromTheManual(t, "(?s)PgBouncer in transaction mode.*?`(\\w+=\\w+)`")
+		s = newSite(t, pooled)
+		crowdOf(t, s, 30)
+		for _, test := range []func(*testing.T, *site){revokedElsewhere, busyWriters} {
+			test(t, s)
+		}
+	})
 }
 
 // fromTheManual returns the first group of a pattern in doc/authors.md.

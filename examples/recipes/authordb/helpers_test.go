@@ -1,15 +1,12 @@
 package authordb_test
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"log/slog"
-	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -23,84 +20,15 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
-var tests = map[string]func(*testing.T, *site){
-	"two accounts on one browser":        twoAccounts,
-	"nothing from before a login":        nothingFromBeforeALogin,
-	"recovery without a cookie":          recoveryWithoutACookie,
-	"logout":                             logOut,
-	"erasing a guest":                    eraseGuest,
-	"double click on consent":            doubleConsent,
-	"double click on a code":             doubleRedeem,
-	"double click on a login":            doubleLogIn,
-	"double click on a recovery":         doubleRecovery,
-	"guest logs in, or only agrees":      guestLogsIn,
-	"late renewal":                       lateRenewal,
-	"codes":                              codes,
-	"waiting for consent":                waitingForConsent,
-	"bad requests change nothing":        badRequests,
-	"host fails":                         hostFails,
-	"no secret is stored":                noSecretIsStored,
-	"recorded tables":                    recordedTables,
-	"replicas race":                      replicasRace,
-	"thief races recovery":               thiefRacesRecovery,
-	"database is down or locked":         downOrLocked,
-	"known token is one query":           knownTokenIsOneQuery,
-	"revoked on another replica":         revokedElsewhere,
-	"sockets while the database is down": socketsWhileDown,
-	"readers make no rows":               readersMakeNoRows,
-	"a failed write leaves nothing":      failedWrite,
-	"keep moves twice":                   keepMovesTwice,
-	"second move fails":                  secondMoveFails,
-	"second move after a recovery":       secondMoveAfterRecovery,
-	"no move to oneself":                 noMoveToOneself,
-	"conflicts in a move":                conflictsInAMove,
-	"host's unique key":                  hostsUniqueKey,
-	"busy writers stop nothing":          busyWriters,
-	"crowd":                              crowd,
-	"closed tab":                         closedTab,
-	"bad names":                          badNames,
-	"host forgets a table":               hostForgetsATable,
-	"erasing unlinks rows":               erasingUnlinks,
-	"erasing empties the file":           erasingEmptiesTheFile,
-	"erasing beside a backup":            erasingBesideABackup,
-	"erasing revokes first":              erasingRevokesFirst,
-	"replicas start together":            startTogether,
-	"start beside a writer":              startBesideAWriter,
-	"role that may not create":           roleMayNotCreate,
-	"another authors table":              anotherTable,
-	"pgbouncer":                          pgBouncer,
-	"no query scans":                     noQueryScans,
-	"beside a released replica":          besideReleased,
-	"unused tokens add no updates":       unusedTokensAddNoUpdates,
-	"moves release their savepoints":     movesReleaseTheirSavepoints,
-	"readers pass stopped writers":       readersPassStoppedWriters,
-	"looks at the hello route":           looks,
-	"model":                              walkTheModel,
-}
+// onEach runs a test on an empty site of each kind of database.
+func onEach(t *testing.T, test func(*testing.T, *site)) { on(t, test, "sqlite", "postgres") }
 
-// only names the tests that apply to one kind of database.
-var only = map[string]string{
-	"erasing empties the file": "sqlite", "erasing beside a backup": "sqlite",
-	"role that may not create": "postgres", "pgbouncer": "postgres", "erasing revokes first": "postgres", "conflicts in a move": "postgres",
-	"readers pass stopped writers": "postgres",
-}
+func onSQLite(t *testing.T, test func(*testing.T, *site)) { on(t, test, "sqlite") }
 
-func TestStore(t *testing.T) {
-	for kind, start := range database.All {
-		t.Run(kind, func(t *testing.T) {
-			t.Parallel()
-			newDatabase := start(t)
-			for _, name := range slices.Sorted(maps.Keys(tests)) {
-				if cmp.Or(only[name], kind) != kind {
-					continue
-				}
-				t.Run(name, func(t *testing.T) {
-					t.Parallel()
-					tests[name](t, newSite(t, newDatabase(t)))
-				})
-			}
-		})
-	}
+func onPostgres(t *testing.T, test func(*testing.T, *site)) { on(t, test, "postgres") }
+
+func on(t *testing.T, test func(*testing.T, *site), kinds ...string) {
+	database.Run(t, kinds, func(t *testing.T, source database.Source) { test(t, newSite(t, source)) })
 }
 
 // A site is one replica of a pad server, with the recommended Config.

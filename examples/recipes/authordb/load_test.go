@@ -38,6 +38,8 @@ func keepWriting(t *testing.T, write func() error) (wait func() []error) {
 	}
 }
 
+func TestBusyWritersStopNothing(t *testing.T) { onEach(t, busyWriters) }
+
 func busyWriters(t *testing.T, s *site) {
 	// SQLite is fair only among one process's writers, and PostgreSQL must be fair to all.
 	writers, rounds := s, 1
@@ -79,7 +81,11 @@ func busyWriters(t *testing.T, s *site) {
 	}
 }
 
-func crowd(t *testing.T, s *site) { crowdOf(t, s, 300) }
+func TestCrowd(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		crowdOf(t, s, 300)
+	})
+}
 
 // crowdOf has all its visitors take each step at once, on two replicas.
 func crowdOf(t *testing.T, s *site, size int) {

@@ -66,20 +66,22 @@ func (h helloRoute) write(token string) string {
 
 func (v *visitor) fingerprint() string { return v.resolve().Hash()[:16] }
 
-func looks(t *testing.T, s *site) {
-	wrappers := map[string]func(*site, http.Handler) http.Handler{"Middleware": (*site).Middleware, "AfterConsent": (*site).AfterConsent}
-	for wrapper, wrap := range wrappers {
-		for method, cookie := range map[string]string{http.MethodGet: "token", http.MethodPost: "embed.token"} {
-			t.Run(wrapper+" "+method, func(t *testing.T) {
-				s := newSite(t, s.source)
-				hello := helloRoute{t, wrap(s, s.tokens.HelloHandler()), method, cookie}
-				lookWithLiveTokens(t, s, hello)
-				lookDuringALogin(t, s, hello)
-				lookWithARevokedToken(t, s, hello)
-				lookWithoutAToken(t, s, hello, wrapper == "AfterConsent")
-			})
+func TestLooksAtTheHelloRoute(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		wrappers := map[string]func(*site, http.Handler) http.Handler{"Middleware": (*site).Middleware, "AfterConsent": (*site).AfterConsent}
+		for wrapper, wrap := range wrappers {
+			for method, cookie := range map[string]string{http.MethodGet: "token", http.MethodPost: "embed.token"} {
+				t.Run(wrapper+" "+method, func(t *testing.T) {
+					s := newSite(t, s.source)
+					hello := helloRoute{t, wrap(s, s.tokens.HelloHandler()), method, cookie}
+					lookWithLiveTokens(t, s, hello)
+					lookDuringALogin(t, s, hello)
+					lookWithARevokedToken(t, s, hello)
+					lookWithoutAToken(t, s, hello, wrapper == "AfterConsent")
+				})
+			}
 		}
-	}
+	})
 }
 
 func lookWithLiveTokens(t *testing.T, s *site, hello helloRoute) {

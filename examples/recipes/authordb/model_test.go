@@ -37,31 +37,33 @@ type walk struct {
 	late         []func()
 }
 
-func walkTheModel(t *testing.T, s *site) {
-	outcomes, replicas := map[string]int{}, [2]*site{s, s.replica()}
-	for _, replica := range replicas {
-		replica.SkipScrubs()
-	}
-	first, end := *walks/3, *walks
-	if s.source.IsPostgres() { // which is slower, and so takes a third
-		first, end = 0, first
-	}
-	for seed := first; seed < end; seed++ {
-		w := &walk{ledger: newLedger(t, replicas, outcomes), rng: rand.New(rand.NewPCG(uint64(seed), 0)), consentFirst: seed%2 == 0}
-		accounts := []string{fmt.Sprint("ann", seed), fmt.Sprint("bob", seed)}
-		for _, name := range []string{"laptop", "phone", "kiosk"} {
-			w.actors = append(w.actors, &actor{visitor: visitor{site: s}, name: name, accounts: accounts})
+func TestModel(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		outcomes, replicas := map[string]int{}, [2]*site{s, s.replica()}
+		for _, replica := range replicas {
+			replica.SkipScrubs()
 		}
-		w.actors[2].noCookies = seed%3 == 0
-		w.actors = append(w.actors, &actor{visitor: visitor{site: s}, name: "thief", accounts: []string{fmt.Sprint("thief", seed)}})
-		w.run(seed)
-	}
-	for _, rare := range []string{
-		"consent repeated", "login repeated", "redeem repeated", "redeem issued", "redeem unchanged", "logout revoked", "kept", "content moved",
-		"content moved again", "reader", "reader wrote", "revoked write", "closed by the poll",
-	} {
-		require.Positive(t, outcomes[rare], "no walk came to: %s", rare)
-	}
+		first, end := *walks/3, *walks
+		if s.source.IsPostgres() { // which is slower, and so takes a third
+			first, end = 0, first
+		}
+		for seed := first; seed < end; seed++ {
+			w := &walk{ledger: newLedger(t, replicas, outcomes), rng: rand.New(rand.NewPCG(uint64(seed), 0)), consentFirst: seed%2 == 0}
+			accounts := []string{fmt.Sprint("ann", seed), fmt.Sprint("bob", seed)}
+			for _, name := range []string{"laptop", "phone", "kiosk"} {
+				w.actors = append(w.actors, &actor{visitor: visitor{site: s}, name: name, accounts: accounts})
+			}
+			w.actors[2].noCookies = seed%3 == 0
+			w.actors = append(w.actors, &actor{visitor: visitor{site: s}, name: "thief", accounts: []string{fmt.Sprint("thief", seed)}})
+			w.run(seed)
+		}
+		for _, rare := range []string{
+			"consent repeated", "login repeated", "redeem repeated", "redeem issued", "redeem unchanged", "logout revoked", "kept", "content moved",
+			"content moved again", "reader", "reader wrote", "revoked write", "closed by the poll",
+		} {
+			require.Positive(t, outcomes[rare], "no walk came to: %s", rare)
+		}
+	})
 }
 
 func (w *walk) run(seed int) {

@@ -17,9 +17,11 @@ import (
 var _ map[authordb.Store]bool
 
 // Servers hold databases with these tables, so every later version must open them.
-func recordedTables(t *testing.T, s *site) {
-	s.goBackToVersion1()
-	recordedAuthorsAreThere(t, s.replica())
+func TestRecordedTables(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		s.goBackToVersion1()
+		recordedAuthorsAreThere(t, s.replica())
+	})
 }
 
 func recordedAuthorsAreThere(t *testing.T, s *site) {
@@ -33,61 +35,63 @@ func recordedAuthorsAreThere(t *testing.T, s *site) {
 	assert.Equal(t, "ANONYMOUS", issued.author())
 }
 
-func besideReleased(t *testing.T, s *site) {
-	s.dropTables()
-	old, err := released.New(t.Context(), s.source.OpenAsReleased(t), s.tokens, s)
-	require.NoError(t, err)
-	s.exec(linesSchema)
-	onOld := func(v *visitor) string {
-		me, err := old.Join(t.Context(), v.resolve())
+func TestBesideAReleasedReplica(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		s.dropTables()
+		old, err := released.New(t.Context(), s.source.OpenAsReleased(t), s.tokens, s)
 		require.NoError(t, err)
-		return me.ID
-	}
-	logInOnOld := func(w http.ResponseWriter, r *http.Request) error { return old.LogIn(w, r, "ann", true) }
-	laptop := &visitor{cookie: authortoken.NewToken().Secret(), site: s}
-	s.exec(insertLine, "from before", onOld(laptop))
-	laptop.do(logInOnOld)
+		s.exec(linesSchema)
+		onOld := func(v *visitor) string {
+			me, err := old.Join(t.Context(), v.resolve())
+			require.NoError(t, err)
+			return me.ID
+		}
+		logInOnOld := func(w http.ResponseWriter, r *http.Request) error { return old.LogIn(w, r, "ann", true) }
+		laptop := &visitor{cookie: authortoken.NewToken().Secret(), site: s}
+		s.exec(insertLine, "from before", onOld(laptop))
+		laptop.do(logInOnOld)
 
-	// The new replica serves a program that is as old: its Host has no Redraw.
-	s.db = s.source.OpenAsReleased(t)
-	s.Store, err = authordb.New(t.Context(), s.db, s.tokens, struct{ released.Host }{s})
-	require.NoError(t, err)
-	ann := laptop.author()
-	assert.Equal(t, []string{"from before"}, s.linesOf(ann))
-	_, err = released.New(t.Context(), s.db, s.tokens, s)
-	require.NoError(t, err, "an old replica starts again")
+		// The new replica serves a program that is as old: its Host has no Redraw.
+		s.db = s.source.OpenAsReleased(t)
+		s.Store, err = authordb.New(t.Context(), s.db, s.tokens, struct{ released.Host }{s})
+		require.NoError(t, err)
+		ann := laptop.author()
+		assert.Equal(t, []string{"from before"}, s.linesOf(ann))
+		_, err = released.New(t.Context(), s.db, s.tokens, s)
+		require.NoError(t, err, "an old replica starts again")
 
-	phone, id := s.member()
-	assert.Equal(t, id, onOld(phone))
-	phone.write("from the phone")
-	before := *phone
-	phone.do(s.logIn("ann", true))
-	assert.Equal(t, ann, onOld(phone))
-	before.isShutOut()
+		phone, id := s.member()
+		assert.Equal(t, id, onOld(phone))
+		phone.write("from the phone")
+		before := *phone
+		phone.do(s.logIn("ann", true))
+		assert.Equal(t, ann, onOld(phone))
+		before.isShutOut()
 
-	socket, _ := s.watch(phone.resolve())
-	before = *phone
-	phone.do(old.LogOut)
-	before.isShutOut()
-	require.NoError(t, s.Poll())
-	awaitRevocation(socket, t)
+		socket, _ := s.watch(phone.resolve())
+		before = *phone
+		phone.do(old.LogOut)
+		before.isShutOut()
+		require.NoError(t, s.Poll())
+		awaitRevocation(socket, t)
 
-	reader := &visitor{site: s}
-	socket, _ = s.watch(reader.resolve())
-	id = onOld(reader)
-	require.NoError(t, s.Poll())
-	require.Error(t, socket.Err(), "the old replica has drawn the reader another ID")
-	assert.NotErrorIs(t, context.Cause(socket), authordb.ErrRevoked, "so the guest keeps their pass")
-	reader.write("the reader's")
-	assert.Len(t, s.linesOf(id), 1)
-	reader.do(s.LogOut)
-	_, err = old.Join(t.Context(), reader.resolve())
-	require.ErrorIs(t, err, released.ErrRevoked)
+		reader := &visitor{site: s}
+		socket, _ = s.watch(reader.resolve())
+		id = onOld(reader)
+		require.NoError(t, s.Poll())
+		require.Error(t, socket.Err(), "the old replica has drawn the reader another ID")
+		assert.NotErrorIs(t, context.Cause(socket), authordb.ErrRevoked, "so the guest keeps their pass")
+		reader.write("the reader's")
+		assert.Len(t, s.linesOf(id), 1)
+		reader.do(s.LogOut)
+		_, err = old.Join(t.Context(), reader.resolve())
+		require.ErrorIs(t, err, released.ErrRevoked)
 
-	unused, _ := s.member()
-	unused.do(s.logIn("ann", true))
-	require.NoError(t, old.Erase(t.Context(), ann), "the new table is not in its way")
-	laptop.isShutOut()
-	unused.isShutOut()
-	assert.Empty(t, s.linesOf(ann))
+		unused, _ := s.member()
+		unused.do(s.logIn("ann", true))
+		require.NoError(t, old.Erase(t.Context(), ann), "the new table is not in its way")
+		laptop.isShutOut()
+		unused.isShutOut()
+		assert.Empty(t, s.linesOf(ann))
+	})
 }

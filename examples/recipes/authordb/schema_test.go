@@ -22,76 +22,84 @@ func (s *site) goBackToVersion1() {
 	s.exec(string(dump))
 }
 
-func startTogether(t *testing.T, s *site) {
-	start := func(source database.Source) {
-		race(func(int) string {
-			db := source.Open(t)
-			defer func() { assert.NoError(t, db.Close()) }()
-			store, err := authordb.New(t.Context(), db, s.tokens, s)
-			if assert.NoError(t, err) {
-				assert.NoError(t, store.CreateMissing(t.Context(), linesSchema))
-			}
-			return ""
-		})
-	}
-	for range 3 {
-		s.goBackToVersion1()
-		start(s.source)
-		if s.source.IsPostgres() {
-			s.dropTables()
-			start(s.source)
-		} else {
-			start(database.Source{Name: filepath.Join(t.TempDir(), "new.db")})
+func TestReplicasStartTogether(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		start := func(source database.Source) {
+			race(func(int) string {
+				db := source.Open(t)
+				defer func() { assert.NoError(t, db.Close()) }()
+				store, err := authordb.New(t.Context(), db, s.tokens, s)
+				if assert.NoError(t, err) {
+					assert.NoError(t, store.CreateMissing(t.Context(), linesSchema))
+				}
+				return ""
+			})
 		}
-	}
+		for range 3 {
+			s.goBackToVersion1()
+			start(s.source)
+			if s.source.IsPostgres() {
+				s.dropTables()
+				start(s.source)
+			} else {
+				start(database.Source{Name: filepath.Join(t.TempDir(), "new.db")})
+			}
+		}
+	})
 }
 
-func startBesideAWriter(t *testing.T, s *site) {
-	defer s.lock()()
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	defer cancel()
-	store, err := authordb.New(ctx, s.source.Open(t), s.tokens, s)
-	require.NoError(t, err)
-	require.NoError(t, store.CreateMissing(ctx, linesSchema))
+func TestStartBesideAWriter(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		defer s.lock()()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		store, err := authordb.New(ctx, s.source.Open(t), s.tokens, s)
+		require.NoError(t, err)
+		require.NoError(t, store.CreateMissing(ctx, linesSchema))
 
-	var seen []string
-	s.recorded(&seen)
-	assert.Contains(t, seen, "SELECT")
-	assert.NotContains(t, seen, "CREATE")
+		var seen []string
+		s.recorded(&seen)
+		assert.Contains(t, seen, "SELECT")
+		assert.NotContains(t, seen, "CREATE")
+	})
 }
 
-// roleMayNotCreate follows the manual.
-func roleMayNotCreate(t *testing.T, s *site) {
-	s.goBackToVersion1()
-	_, err := authordb.New(t.Context(), s.source.WithoutDDL(t).Open(t), s.tokens, s)
-	require.ErrorContains(t, err, "have the database's owner run the schema")
+// This follows the manual.
+func TestRoleThatMayNotCreate(t *testing.T) {
+	onPostgres(t, func(t *testing.T, s *site) {
+		s.goBackToVersion1()
+		_, err := authordb.New(t.Context(), s.source.WithoutDDL(t).Open(t), s.tokens, s)
+		require.ErrorContains(t, err, "have the database's owner run the schema")
 
-	s.exec(authordb.Schema + linesSchema)
-	s = newSite(t, s.source.WithoutDDL(t))
-	recordedAuthorsAreThere(t, s)
-	busyWriters(t, s) // which takes every kind of lock
+		s.exec(authordb.Schema + linesSchema)
+		s = newSite(t, s.source.WithoutDDL(t))
+		recordedAuthorsAreThere(t, s)
+		busyWriters(t, s) // which takes every kind of lock
+	})
 }
 
-func anotherTable(t *testing.T, s *site) {
-	s.dropTables()
-	for columns, why := range map[string]string{
-		`id INTEGER PRIMARY KEY, name TEXT`:                     `"id" is missing or has another type`,
-		`id TEXT PRIMARY KEY, name TEXT`:                        `"account" is missing`,
-		`id TEXT PRIMARY KEY, account TEXT NOT NULL`:            `"account" needs a value`,
-		`id TEXT PRIMARY KEY, account TEXT, name TEXT NOT NULL`: `"name" needs a value`,
-	} {
-		s.exec(fmt.Sprintf(`CREATE TABLE authors (%s)`, columns))
-		_, err := authordb.New(t.Context(), s.db, s.tokens, s)
-		require.ErrorContains(t, err, `a table "authors" that is not this package's, as its column `+why)
-		s.exec(`DROP TABLE authors`)
-		_, err = s.db.Exec(`SELECT 1 FROM credentials`)
-		require.Error(t, err, "nothing was created")
-	}
+func TestAnotherAuthorsTable(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		s.dropTables()
+		for columns, why := range map[string]string{
+			`id INTEGER PRIMARY KEY, name TEXT`:                     `"id" is missing or has another type`,
+			`id TEXT PRIMARY KEY, name TEXT`:                        `"account" is missing`,
+			`id TEXT PRIMARY KEY, account TEXT NOT NULL`:            `"account" needs a value`,
+			`id TEXT PRIMARY KEY, account TEXT, name TEXT NOT NULL`: `"name" needs a value`,
+		} {
+			s.exec(fmt.Sprintf(`CREATE TABLE authors (%s)`, columns))
+			_, err := authordb.New(t.Context(), s.db, s.tokens, s)
+			require.ErrorContains(t, err, `a table "authors" that is not this package's, as its column `+why)
+			s.exec(`DROP TABLE authors`)
+			_, err = s.db.Exec(`SELECT 1 FROM credentials`)
+			require.Error(t, err, "nothing was created")
+		}
 
-	s.exec(authordb.Schema + `ALTER TABLE authors ADD name TEXT; ALTER TABLE authors ADD colour TEXT NOT NULL DEFAULT 'red'`)
-	_, id := s.replica().member()
-	assert.Equal(t, []string{"red"}, s.column(`SELECT colour FROM authors WHERE id = $1`, id), "added columns do no harm")
-	require.ErrorContains(t, s.CreateMissing(t.Context(), `DROP TABLE lines`), "takes only CREATE")
+		s.exec(authordb.Schema + `ALTER TABLE authors ADD name TEXT; ALTER TABLE authors ADD colour TEXT NOT NULL DEFAULT 'red'`)
+		_, id := s.replica().member()
+		assert.Equal(t, []string{"red"}, s.column(`SELECT colour FROM authors WHERE id = $1`, id), "added columns do no harm")
+		require.ErrorContains(t, s.CreateMissing(t.Context(), `DROP TABLE lines`), "takes only CREATE")
+	})
 }
 
 func TestOpen(t *testing.T) {

@@ -43,6 +43,8 @@ func awaitRevocation(socket context.Context, t *testing.T) {
 	require.ErrorIs(t, context.Cause(socket), authordb.ErrRevoked)
 }
 
+func TestRevokedOnAnotherReplica(t *testing.T) { onEach(t, revokedElsewhere) }
+
 func revokedElsewhere(t *testing.T, s *site) {
 	polling, unaware := s.replica(), s.replica()
 	polling.PollEvery(5 * time.Millisecond)
@@ -72,81 +74,87 @@ func revokedElsewhere(t *testing.T, s *site) {
 	}
 }
 
-func socketsWhileDown(t *testing.T, s *site) {
-	troubled := s.replica()
-	cut := func() { s.exec(`ALTER TABLE credentials RENAME TO away`) } // a file has no network to lose
-	mend := func() { s.exec(`ALTER TABLE away RENAME TO credentials`) }
-	if s.source.IsPostgres() {
-		source, network := s.viaRelay(t)
-		troubled, cut, mend = newSite(t, source), network.Cut, func() { network.Mend(s.source.Name) }
-	}
-	troubled.PollEvery(20 * time.Millisecond)
-	stays, _ := s.member()
-	leaves, _ := s.member()
-	open, _ := troubled.watch(stays.resolve())
-	doomed, _ := troubled.watch(leaves.resolve())
-
-	cut()
-	require.Error(t, troubled.Poll())
-	refused, _, err := troubled.Watch(t.Context(), stays.resolve())
-	require.Error(t, err)
-	assert.NotErrorIs(t, err, authordb.ErrRevoked)
-	assert.Error(t, refused.Err())
-	time.Sleep(50 * time.Millisecond) // for the goroutine to fail too
-	assert.NoError(t, doomed.Err())
-
-	mend()
-	leaves.do(s.LogOut)
-	awaitRevocation(doomed, t)
-	assert.NoError(t, open.Err())
-}
-
-func readersMakeNoRows(t *testing.T, s *site) {
-	var seen []string
-	watcher := s.recorded(&seen)
-	const readers = 1200 // more than one query takes
-	sockets, authors := map[authortoken.Token]context.Context{}, map[string]bool{}
-	for range readers {
-		token := authortoken.NewToken()
-		socket, author := watcher.watch(token)
-		sockets[token], authors[author] = socket, true
-	}
-	assert.Len(t, authors, readers)
-	assert.Empty(t, s.everything())
-
-	// Each was then logged out elsewhere.
-	require.NoError(t, s.Write(t.Context(), authortoken.NewToken(), func(tx *sql.Tx, _ authordb.Author) (err error) {
-		for token := range sockets {
-			_, failure := tx.Exec(`INSERT INTO credentials (hash, browser) VALUES ($1, $1)`, token.Hash())
-			err = errors.Join(err, failure)
+func TestSocketsWhileTheDatabaseIsDown(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		troubled := s.replica()
+		cut := func() { s.exec(`ALTER TABLE credentials RENAME TO away`) } // a file has no network to lose
+		mend := func() { s.exec(`ALTER TABLE away RENAME TO credentials`) }
+		if s.source.IsPostgres() {
+			source, network := s.viaRelay(t)
+			troubled, cut, mend = newSite(t, source), network.Cut, func() { network.Mend(s.source.Name) }
 		}
-		return err
-	}))
-	seen = nil
-	require.NoError(t, watcher.Poll())
-	assert.Equal(t, []string{"SELECT", "SELECT"}, seen)
-	for _, socket := range sockets {
-		require.ErrorIs(t, context.Cause(socket), authordb.ErrRevoked)
-	}
+		troubled.PollEvery(20 * time.Millisecond)
+		stays, _ := s.member()
+		leaves, _ := s.member()
+		open, _ := troubled.watch(stays.resolve())
+		doomed, _ := troubled.watch(leaves.resolve())
 
-	reader := &visitor{site: s, cookie: "t.abcdefghij1234567890"}
-	_, id := watcher.watch(reader.resolve())
-	assert.Equal(t, "5W766BBRGGY3Y5CB3MT2AWXLDN", id, "every version must derive this ID")
-	reader.write("at last")
-	assert.Equal(t, []string{"at last"}, s.linesOf(id))
+		cut()
+		require.Error(t, troubled.Poll())
+		refused, _, err := troubled.Watch(t.Context(), stays.resolve())
+		require.Error(t, err)
+		assert.NotErrorIs(t, err, authordb.ErrRevoked)
+		assert.Error(t, refused.Err())
+		time.Sleep(50 * time.Millisecond) // for the goroutine to fail too
+		assert.NoError(t, doomed.Err())
+
+		mend()
+		leaves.do(s.LogOut)
+		awaitRevocation(doomed, t)
+		assert.NoError(t, open.Err())
+	})
 }
 
-func failedWrite(t *testing.T, s *site) {
-	full := errors.New("the pad is full")
-	write := func(end func() error) error {
-		return s.Write(t.Context(), authortoken.NewToken(), func(tx *sql.Tx, me authordb.Author) error {
-			_, err := tx.Exec(insertLine, "mine", me.ID)
-			require.NoError(t, err)
-			return end()
-		})
-	}
-	require.ErrorIs(t, write(func() error { return full }), full)
-	assert.Panics(t, func() { _ = write(func() error { panic(full) }) })
-	assert.Empty(t, s.everything())
-	require.NoError(t, write(func() error { return nil }), "the next writer gets a turn")
+func TestReadersMakeNoRows(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		var seen []string
+		watcher := s.recorded(&seen)
+		const readers = 1200 // more than one query takes
+		sockets, authors := map[authortoken.Token]context.Context{}, map[string]bool{}
+		for range readers {
+			token := authortoken.NewToken()
+			socket, author := watcher.watch(token)
+			sockets[token], authors[author] = socket, true
+		}
+		assert.Len(t, authors, readers)
+		assert.Empty(t, s.everything())
+
+		// Each was then logged out elsewhere.
+		require.NoError(t, s.Write(t.Context(), authortoken.NewToken(), func(tx *sql.Tx, _ authordb.Author) (err error) {
+			for token := range sockets {
+				_, failure := tx.Exec(`INSERT INTO credentials (hash, browser) VALUES ($1, $1)`, token.Hash())
+				err = errors.Join(err, failure)
+			}
+			return err
+		}))
+		seen = nil
+		require.NoError(t, watcher.Poll())
+		assert.Equal(t, []string{"SELECT", "SELECT"}, seen)
+		for _, socket := range sockets {
+			require.ErrorIs(t, context.Cause(socket), authordb.ErrRevoked)
+		}
+
+		reader := &visitor{site: s, cookie: "t.abcdefghij1234567890"}
+		_, id := watcher.watch(reader.resolve())
+		assert.Equal(t, "5W766BBRGGY3Y5CB3MT2AWXLDN", id, "every version must derive this ID")
+		reader.write("at last")
+		assert.Equal(t, []string{"at last"}, s.linesOf(id))
+	})
+}
+
+func TestAFailedWriteLeavesNothing(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		full := errors.New("the pad is full")
+		write := func(end func() error) error {
+			return s.Write(t.Context(), authortoken.NewToken(), func(tx *sql.Tx, me authordb.Author) error {
+				_, err := tx.Exec(insertLine, "mine", me.ID)
+				require.NoError(t, err)
+				return end()
+			})
+		}
+		require.ErrorIs(t, write(func() error { return full }), full)
+		assert.Panics(t, func() { _ = write(func() error { panic(full) }) })
+		assert.Empty(t, s.everything())
+		require.NoError(t, write(func() error { return nil }), "the next writer gets a turn")
+	})
 }
