@@ -288,6 +288,12 @@ func (v *visitor) offer() string {
 // isShutOut checks that the visitor's credential opens nothing, and that its sockets were closed.
 func (v visitor) isShutOut() {
 	v.site.t.Helper()
+	v.isRefused()
+	require.True(v.site.t, v.site.hasClosed(v.resolve()), "its sockets are closed")
+}
+
+func (v visitor) isRefused() {
+	v.site.t.Helper()
 	author, err := v.join()
 	require.ErrorIs(v.site.t, err, authordb.ErrRevoked)
 	require.Zero(v.site.t, author)
@@ -296,5 +302,4 @@ func (v visitor) isShutOut() {
 	_, _, err = v.site.Watch(v.site.t.Context(), v.resolve())
 	require.ErrorIs(v.site.t, err, authordb.ErrRevoked)
 	require.ErrorIs(v.site.t, v.site.addLine(v.resolve(), "too late"), authordb.ErrRevoked)
-	require.True(v.site.t, v.site.hasClosed(v.resolve()), "its sockets are closed")
 }

@@ -2,15 +2,22 @@ package authordb_test
 
 import (
 	"context"
+	"database/sql"
+	"fmt"
 	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
-	released "github.com/authortoken/authortoken/examples/recipes/authordb/testdata/released"
 )
 
 // A Store was comparable in the first release, and only such a type can be a map's key.
@@ -35,63 +42,124 @@ func recordedAuthorsAreThere(t *testing.T, s *site) {
 	assert.Equal(t, "ANONYMOUS", issued.author())
 }
 
-func TestBesideAReleasedReplica(t *testing.T) {
-	onEach(t, func(t *testing.T, s *site) {
-		s.dropTables()
-		old, err := released.New(t.Context(), s.source.OpenAsReleased(t), s.tokens, s)
-		require.NoError(t, err)
-		s.exec(linesSchema)
-		onOld := func(v *visitor) string {
-			me, err := old.Join(t.Context(), v.resolve())
-			require.NoError(t, err)
-			return me.ID
+// buildReplica compiles testdata/replica with the code of a released commit.
+func buildReplica(t *testing.T, commit string) (binary string) {
+	folder := filepath.Join(need.Release(t, commit), "examples", "replica")
+	require.NoError(t, os.CopyFS(folder, os.DirFS("testdata/replica")))
+	binary = filepath.Join(folder, "replica.exe")
+	out, err := exec.Command("go", "-C", folder, "build", "-ldflags=-s", "-o", binary).CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	return binary
+}
+
+// An oldReplica is a process that runs a released authordb.
+type oldReplica struct {
+	t       *testing.T
+	address string
+}
+
+func startReplica(t *testing.T, binary, driver, source string) oldReplica {
+	return oldReplica{t, need.Start(t, exec.Command(binary, driver, source), `serving on (\S+)`)}
+}
+
+// route returns one of the replica's routes, behind a proxy.
+func (old oldReplica) route(path string) route {
+	return func(w http.ResponseWriter, r *http.Request) (err error) {
+		proxy := httputil.ReverseProxy{
+			Rewrite: func(r *httputil.ProxyRequest) {
+				r.Out.URL = &url.URL{Scheme: "http", Host: old.address, Path: path}
+				r.SetXForwarded()
+			},
+			ModifyResponse: func(response *http.Response) error {
+				if response.StatusCode == http.StatusGone {
+					err = authordb.ErrRevoked
+				} else if response.StatusCode != http.StatusOK {
+					err = fmt.Errorf("the old replica answered %s for %s", response.Status, path)
+				}
+				return nil
+			},
+			ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, failure error) { err = failure },
 		}
-		logInOnOld := func(w http.ResponseWriter, r *http.Request) error { return old.LogIn(w, r, "ann", true) }
-		laptop := &visitor{cookie: authortoken.NewToken().Secret(), site: s}
-		s.exec(insertLine, "from before", onOld(laptop))
-		laptop.do(logInOnOld)
+		proxy.ServeHTTP(w, r)
+		return err
+	}
+}
 
-		// The new replica serves a program that is as old: its Host has no Redraw.
-		s.db = s.source.OpenAsReleased(t)
-		s.Store, err = authordb.New(t.Context(), s.db, s.tokens, struct{ released.Host }{s})
-		require.NoError(t, err)
-		ann := laptop.author()
-		assert.Equal(t, []string{"from before"}, s.linesOf(ann))
-		_, err = released.New(t.Context(), s.db, s.tokens, s)
-		require.NoError(t, err, "an old replica starts again")
+func (old oldReplica) authorOf(v *visitor) string {
+	old.t.Helper()
+	a := v.send(old.route("/author"))
+	require.NoError(old.t, a.err)
+	return a.Body.String()
+}
 
-		phone, id := s.member()
-		assert.Equal(t, id, onOld(phone))
-		phone.write("from the phone")
-		before := *phone
-		phone.do(s.logIn("ann", true))
-		assert.Equal(t, ann, onOld(phone))
-		before.isShutOut()
+// besideEachOther starts an old replica on an empty database, and then a new one, which gets
+// its Store from newStore. Each must understand what the other does.
+func besideEachOther(t *testing.T, s *site, startOld func() oldReplica, newStore func() (*authordb.Store, error)) oldReplica {
+	s.dropTables()
+	old := startOld()
+	s.exec(linesSchema)
+	laptop := &visitor{cookie: authortoken.NewToken().Secret(), site: s}
+	s.exec(insertLine, "from before", old.authorOf(laptop))
+	laptop.do(old.route("/login/ann"))
 
-		socket, _ := s.watch(phone.resolve())
-		before = *phone
-		phone.do(old.LogOut)
-		before.isShutOut()
-		require.NoError(t, s.Poll())
-		awaitRevocation(socket, t)
+	var err error
+	s.Store, err = newStore()
+	require.NoError(t, err)
+	ann := laptop.author()
+	assert.Equal(t, []string{"from before"}, s.linesOf(ann))
+	old = startOld() // which must be able to start again
+
+	phone, id := s.member()
+	assert.Equal(t, id, old.authorOf(phone))
+	phone.write("from the phone")
+	before := *phone
+	phone.do(s.logIn("ann", true))
+	assert.Equal(t, ann, old.authorOf(phone))
+	before.isRefused()
+
+	socket, _ := s.watch(phone.resolve())
+	before = *phone
+	phone.do(old.route("/logout"))
+	before.isRefused()
+	require.NoError(t, s.Poll())
+	awaitRevocation(socket, t)
+
+	guest, _ := s.guest()
+	guest.do(s.erase)
+	require.ErrorIs(t, guest.try(old.route("/author")), authordb.ErrRevoked)
+
+	unused, _ := s.member()
+	unused.do(s.logIn("ann", true))
+	laptop.do(old.route("/erase/" + ann))
+	laptop.isRefused()
+	unused.isRefused()
+	assert.Empty(t, s.linesOf(ann))
+	return old
+}
+
+func TestBesideTheFirstRelease(t *testing.T) {
+	binary := buildReplica(t, "0b68731")
+	onEach(t, func(t *testing.T, s *site) {
+		source := s.source.Name
+		if !s.source.IsPostgres() { // as that release advised
+			source = "file:" + source + "?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)&_pragma=foreign_keys(on)"
+		}
+		startOld := func() oldReplica { return startReplica(t, binary, s.source.Driver, source) }
+		// The new replica serves a program that is as old: it does not call Open, and its Host has no Redraw.
+		old := besideEachOther(t, s, startOld, func() (*authordb.Store, error) {
+			db, err := sql.Open(s.source.Driver, source)
+			require.NoError(t, err)
+			t.Cleanup(func() { assert.NoError(t, db.Close()) })
+			return authordb.New(t.Context(), db, s.tokens, struct{ authordb.Host }{s})
+		})
 
 		reader := &visitor{site: s}
-		socket, _ = s.watch(reader.resolve())
-		id = onOld(reader)
+		socket, _ := s.watch(reader.resolve())
+		id := old.authorOf(reader)
 		require.NoError(t, s.Poll())
 		require.Error(t, socket.Err(), "the old replica has drawn the reader another ID")
 		assert.NotErrorIs(t, context.Cause(socket), authordb.ErrRevoked, "so the guest keeps their pass")
 		reader.write("the reader's")
 		assert.Len(t, s.linesOf(id), 1)
-		reader.do(s.LogOut)
-		_, err = old.Join(t.Context(), reader.resolve())
-		require.ErrorIs(t, err, released.ErrRevoked)
-
-		unused, _ := s.member()
-		unused.do(s.logIn("ann", true))
-		require.NoError(t, old.Erase(t.Context(), ann), "the new table is not in its way")
-		laptop.isShutOut()
-		unused.isShutOut()
-		assert.Empty(t, s.linesOf(ann))
 	})
 }

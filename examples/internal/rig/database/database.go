@@ -24,21 +24,6 @@ func (s Source) IsPostgres() bool { return s.Driver == "pgx" }
 func (s Source) Open(t testing.TB) *sql.DB {
 	t.Helper()
 	db, err := authordb.Open(s.Name)
-	return untilTheEnd(t, db, err)
-}
-
-// OpenAsReleased opens s as the first release of authordb advised, until the test ends.
-func (s Source) OpenAsReleased(t testing.TB) *sql.DB {
-	t.Helper()
-	if !s.IsPostgres() {
-		s.Name = "file:" + s.Name + "?_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=journal_mode(wal)&_pragma=foreign_keys(on)"
-	}
-	db, err := sql.Open(s.Driver, s.Name)
-	return untilTheEnd(t, db, err)
-}
-
-func untilTheEnd(t testing.TB, db *sql.DB, err error) *sql.DB {
-	t.Helper()
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = db.Close() })
 	return db
