@@ -1,5 +1,5 @@
 // Command yjs puts authortoken in front of the official Yjs server, which knows no authors.
-// The commands that start it are in ../README.md.
+// The commands that start it are in README.md.
 package main
 
 import (
@@ -57,8 +57,8 @@ func newServer(upstream string, app fs.FS) (http.Handler, error) {
 	return mux, nil
 }
 
-// relay passes a socket on to the Yjs server, once it is known whose it is. The cookie and a
-// guest's claim are credentials, for which that server has no use.
+// relay passes a socket on to the Yjs server, once it is known whose it is. Unlike Require, Resolve
+// with a ConnState lets a client that has neither cookie nor claim in, as a new guest.
 func relay(tokens *authortoken.Manager, upstream string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var state authortoken.ConnState
@@ -71,14 +71,26 @@ func relay(tokens *authortoken.Manager, upstream string) http.HandlerFunc {
 		log.Printf("Author %s opens %q", token.Hash()[:8], r.PathValue("room")) // decide here who may edit it
 		proxy := httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL = &url.URL{Scheme: "http", Host: upstream, Path: "/" + r.PathValue("room")}
+			p.Out.Header = handshakeOnly(p.Out.Header)
 			p.Out.Header.Set("X-Author", token.Hash())
-			p.Out.Header.Del("Cookie")
-			if p.Out.Header.Get("Sec-WebSocket-Protocol") != "" {
-				p.Out.Header.Set("Sec-WebSocket-Protocol", authortoken.Subprotocol) // without the claim
-			}
 		}}
 		proxy.ServeHTTP(w, r)
 	}
+}
+
+// handshakeOnly returns what a WebSocket handshake needs of h. The rest may hold credentials, such as
+// the cookie or a guest's claim, for which the Yjs server has no use.
+func handshakeOnly(h http.Header) http.Header {
+	kept := http.Header{}
+	for _, name := range []string{"Connection", "Upgrade", "Sec-WebSocket-Key", "Sec-WebSocket-Version", "Sec-WebSocket-Extensions"} {
+		for _, value := range h.Values(name) {
+			kept.Add(name, value)
+		}
+	}
+	if h.Get("Sec-WebSocket-Protocol") != "" {
+		kept.Set("Sec-WebSocket-Protocol", authortoken.Subprotocol) // without the claim
+	}
+	return kept
 }
 
 func file(app fs.FS, name string) http.HandlerFunc {
