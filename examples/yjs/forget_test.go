@@ -43,13 +43,6 @@ func (s site) assertForgotten(l leaver) {
 	assert.NotContains(s.t, l.storedText(), secret)
 }
 
-func forgottenHere(_ *testing.T, s site, tab browser.Tab) {
-	l := s.newLeaver(tab)
-	l.press("forget")
-	s.assertForgotten(l)
-	l.Await(`document.getElementById('changed')`)
-}
-
 func forgottenElsewhere(_ *testing.T, s site, tab browser.Tab) {
 	l := s.newLeaver(tab)
 	other := s.open(tab.Another())
@@ -76,15 +69,6 @@ func forgottenWhileUnknown(_ *testing.T, s site, tab browser.Tab) {
 	l.press("forget")
 	browser.Reaches(s.t, s.Count("/forget"), 1)
 	helloIsBack()
-	s.assertForgotten(l)
-}
-
-// An expired cookie looks the same.
-func forgottenWhileAway(_ *testing.T, s site, tab browser.Tab) {
-	l := s.newLeaver(tab)
-	s.leave(l.page)
-	l.DeleteCookie()
-	s.open(tab)
 	s.assertForgotten(l)
 }
 

@@ -91,11 +91,28 @@ func guestWrites(t *testing.T, s site, tab browser.Tab) {
 	guest := p.id()
 	assert.Equal(t, "You are guest "+guest+".", p.Eval(`document.getElementById('who').textContent`))
 	socketsAreBack := s.socketsDown()
+	p.is(storedInTab)
+	assert.Empty(t, p.Eval(asksBeforeLeaving))
 	s.writeOffline(p, "offline")
-	p.Reload()
+	p.Await(asksBeforeLeaving)
+
+	p.Reload() // a browser asks only after a real click or key
+	p.shows("offline")
+	p.Await(asksBeforeLeaving)
+	p.Click(editor)
+	p.Eval(`{run() { window.hasStayed = true; location.reload(); }}.run()`)
 	socketsAreBack()
 	s.yjs.receives("offline", guest)
 	assert.Equal(t, []string{guest}, s.yjs.senders(""))
+	p.Await("window.hasStayed && !" + asksBeforeLeaving)
+
+	// A network that has gone can leave the socket open.
+	s.yjs.swallow()
+	p.write(" unheard")
+	p.is(connected).Await(asksBeforeLeaving)
+	s.yjs.closeSockets()
+	s.yjs.receives(" unheard", guest)
+	p.Await("!" + asksBeforeLeaving)
 }
 
 // recordErrors goes before the app's page, which then lists its uncaught errors.
@@ -122,7 +139,7 @@ func cookiesOff(t *testing.T, s site, engine browser.Engine) {
 	guest := p.id()
 	offline := unstored
 	if engine == browser.WebKit {
-		offline = stored
+		offline = storedInTab
 	}
 
 	socketsAreBack := s.socketsDown()

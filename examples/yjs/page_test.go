@@ -12,9 +12,10 @@ type page struct{ browser.Tab }
 
 // What the page says about its document.
 const (
-	connected = "Connected."
-	stored    = "Offline. Your edits are saved in this browser."
-	unstored  = "Offline. Keep this page open, or your edits are lost."
+	connected   = "Connected."
+	stored      = "Offline. Your edits are saved in this browser."
+	storedInTab = "Offline. Your edits are saved only until you close this tab."
+	unstored    = "Offline. Keep this page open, or your edits are lost."
 )
 
 func (p page) is(state string) page {
@@ -29,26 +30,34 @@ func (p page) id() string {
 	return p.Await(shownID)
 }
 
+func (p page) isGuest() bool {
+	p.id()
+	return p.Eval(`document.getElementById('who').textContent.includes('guest')`) != ""
+}
+
 func (p page) idAfter(last string) string {
 	return p.Await(fmt.Sprintf(`%s !== %q && %[1]s`, shownID, last))
 }
 
-// replace edits the text as typing does. Its bounds are JavaScript, and may use area.
-func (p page) replace(text, from, to string) {
-	p.Await(`document.querySelector('textarea')`)
-	p.Eval(fmt.Sprintf(`{run() {
-		const area = document.querySelector('textarea');
-		area.setRangeText(%q, %s, %s, 'end');
-		area.dispatchEvent(new Event('input', {bubbles: true}));
-	}}.run()`, text, from, to))
-}
+// editor selects the element that takes the text, which is a text area in the released page.
+const editor = `[aria-label="Shared notes"]`
 
+// write adds text at the end in one edit, so that a tap or a store can be searched for it.
 func (p page) write(text string) {
-	p.replace(text, "area.value.length", "area.value.length")
+	p.Await(fmt.Sprintf(`document.querySelector(%q)`, editor))
+	p.Eval(fmt.Sprintf(`{run() {
+		const editor = document.querySelector(%q);
+		editor.focus();
+		if (editor.isContentEditable) {
+			getSelection().selectAllChildren(editor.lastChild);
+			getSelection().collapseToEnd();
+		}
+		document.execCommand('insertText', false, %q);
+	}}.run()`, editor, text))
 }
 
 func (p page) shows(text string) {
-	p.Await(fmt.Sprintf(`document.querySelector('textarea').value === %q`, text))
+	p.Await(fmt.Sprintf(`(document.querySelector('textarea')?.value ?? [...document.querySelectorAll('.cm-line')].map((line) => line.textContent).join('\n')) === %q`, text))
 }
 
 func (p page) press(button string) {
@@ -58,9 +67,10 @@ func (p page) press(button string) {
 
 // toggle closes or opens the editor.
 func (p page) toggle() {
-	wasOpen := p.Eval(`!!document.querySelector('textarea')`) != ""
+	isOpen := fmt.Sprintf(`!!document.querySelector(%q)`, editor)
+	wasOpen := p.Eval(isOpen) != ""
 	p.press("toggle")
-	p.Await(fmt.Sprintf(`!!document.querySelector('textarea') !== %t`, wasOpen))
+	p.Await(fmt.Sprintf(`%s !== %t`, isOpen, wasOpen))
 }
 
 // asksBeforeLeaving is an expression for whether the page would have the browser ask.

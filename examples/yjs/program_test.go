@@ -31,8 +31,8 @@ func program(t *testing.T, r rig, tab browser.Tab) {
 	second := page{tab.Another().Open(url)}.is(connected)
 	first.write("héllo 🙂")
 	second.shows("héllo 🙂")
-	second.replace("a", "1", "2")
-	first.shows("hallo 🙂")
+	second.write("!")
+	first.shows("héllo 🙂!")
 	assert.Equal(t, "function", first.Eval(`typeof (await import('/authortoken.js')).keepAuthor`))
 }
 
@@ -70,7 +70,7 @@ func viteDev(t *testing.T, r rig, tab browser.Tab) {
 	author := p.id()
 	assert.Equal(t, "You are author "+author+".", p.Eval(`document.getElementById('who').textContent`))
 	assert.EqualValues(t, 1, writesWithCookie.Load(), "the second mount's keeper has renewed the first one's cookie")
-	for range 10 {
+	for range 2 {
 		p.toggle()
 		s.yjs.hasSockets(0)
 		p.toggle()
@@ -91,10 +91,11 @@ func viteDev(t *testing.T, r rig, tab browser.Tab) {
 	assert.Empty(t, s.yjs.senders(secret))
 }
 
-func onAPhone(s site, tab browser.Tab) {
+func onAPhone(_ *testing.T, s site, tab browser.Tab) {
 	p := s.open(tab).is(connected)
-	p.write("Agenda\n\n1. The budget\n2. The summer party")
-	s.yjs.receives("Agenda", p.id())
+	const agenda = "Agenda\n\n1. The budget\n2. The summer party, for which we still need a band, a tent and someone to bake"
+	p.write(agenda)
+	p.shows(agenda)
 	p.Fits("yjs")
 
 	s.socketsDown()

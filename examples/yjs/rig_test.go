@@ -97,6 +97,15 @@ func (s site) leave(p page) {
 	p.Open(s.url + "/echo")
 }
 
+// inClosedTab runs visit in a second tab, and then closes that tab.
+func (s site) inClosedTab(tab browser.Tab, visit func(site, page)) {
+	s.t.Helper()
+	require.True(s.t, s.t.Run("in another tab", func(t *testing.T) {
+		s.t = t
+		visit(s, s.open(tab.For(t).Another()))
+	}))
+}
+
 // hasStores waits until the page's origin has the stores of just these authors.
 func (s site) hasStores(p page, authors ...string) {
 	s.t.Helper()
@@ -109,7 +118,16 @@ func (s site) hasStores(p page, authors ...string) {
 // writeOffline types text while no socket gets in, and waits until the store has it.
 func (s site) writeOffline(p page, text string) {
 	s.t.Helper()
-	p.is(stored).write(text)
+	state := stored
+	if p.isGuest() {
+		state = storedInTab
+	}
+	p.is(state).write(text)
+	s.awaitStored(p, text)
+}
+
+func (s site) awaitStored(p page, text string) {
+	s.t.Helper()
 	await(s.t, "the store has "+text, func() bool { return strings.Contains(p.storedText(), text) })
 }
 

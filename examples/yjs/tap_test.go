@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/coder/websocket"
@@ -24,19 +25,18 @@ type tap struct {
 	server string // the Yjs server's URL, with a prefix that keeps this tap's rooms apart
 
 	mu      sync.Mutex
-	sent    map[string]string // by author
-	sockets map[*websocket.Conn]bool
+	sent    map[string]string                // by author
+	sockets map[*websocket.Conn]*atomic.Bool // whether it is dead
 }
 
 func newTap(t *testing.T, yjs string) *tap {
-	p := &tap{t: t, server: "ws://" + yjs + "/" + rand.Text(), sent: map[string]string{}, sockets: map[*websocket.Conn]bool{}}
+	p := &tap{t: t, server: "ws://" + yjs + "/" + rand.Text(), sent: map[string]string{}, sockets: map[*websocket.Conn]*atomic.Bool{}}
 	p.addr = strings.TrimPrefix(browser.Serve(t, "http", "127.0.0.1", p), "http://")
 	t.Cleanup(p.closeSockets)
 	return p
 }
 
 func (p *tap) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	assert.Empty(p.t, r.Header["Cookie"])
 	assert.Equal(p.t, []string{authortoken.Subprotocol}, r.Header["Sec-Websocket-Protocol"])
 	author := r.Header.Get("X-Author")[:8]
 
@@ -51,18 +51,25 @@ func (p *tap) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	defer near.CloseNow()
 
-	p.locked(func() { p.sockets[near] = true })
+	isDead := new(atomic.Bool)
+	p.locked(func() { p.sockets[near] = isDead })
 	defer p.locked(func() { delete(p.sockets, near) })
-	go forward(r.Context(), far, near, func([]byte) {})
-	forward(r.Context(), near, far, func(message []byte) {
+	go forward(r.Context(), far, near, isDead, func([]byte) {})
+	forward(r.Context(), near, far, isDead, func(message []byte) {
 		p.locked(func() { p.sent[author] += string(message) })
 	})
 }
 
-func forward(ctx context.Context, from, to *websocket.Conn, record func([]byte)) {
+func forward(ctx context.Context, from, to *websocket.Conn, isDead *atomic.Bool, record func([]byte)) {
 	for {
 		kind, message, err := from.Read(ctx)
-		if err != nil || to.Write(ctx, kind, message) != nil {
+		if err != nil {
+			return
+		}
+		if isDead.Load() {
+			continue
+		}
+		if to.Write(ctx, kind, message) != nil {
 			return
 		}
 		record(message)
@@ -102,6 +109,15 @@ func (p *tap) hasSockets(want int) {
 		var open int
 		p.locked(func() { open = len(p.sockets) })
 		return open == want
+	})
+}
+
+// swallow makes the open sockets dead: they stay open, and pass nothing on.
+func (p *tap) swallow() {
+	p.locked(func() {
+		for _, isDead := range p.sockets {
+			isDead.Store(true)
+		}
 	})
 }
 

@@ -11,6 +11,7 @@ export default defineConfig({
     },
   },
   build: {
+    chunkSizeWarningLimit: 700, // in kB; React, CodeMirror and Yjs are all needed at once
     rolldownOptions: {output: {entryFileNames: 'bundle.js'}},
   },
 });

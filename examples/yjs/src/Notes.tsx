@@ -1,9 +1,9 @@
 import type {Author} from 'authortoken';
 import {useEffect, useState} from 'react';
 import * as Y from 'yjs';
+import {Editor} from './Editor.tsx';
 import {attachSocket} from './socket.ts';
 import {attachStore} from './stores.ts';
-import {TextArea} from './TextArea.tsx';
 import {useLeaveWarning} from './useLeaveWarning.ts';
 
 const room = 'notes';
@@ -25,17 +25,28 @@ export function Notes({author, id, isOpen}: Props) {
     if (author && isOpen) {
       return attachSocket(doc, room, author, setIsOnline);
     }
-  }, [doc, author, isOpen]);
-  useLeaveWarning(doc, isOnline, isStored);
+  }, [doc, author, isOpen, id]); // a socket from before the ID was known may be another author's than the store
+
+  const isGuest = Boolean(author?.pass());
+  useLeaveWarning(doc, isStored && !isGuest);
 
   if (!isOpen) {
     return <p>The notes are closed.</p>;
   }
-  const offline = isStored ? 'Offline. Your edits are saved in this browser.' : 'Offline. Keep this page open, or your edits are lost.';
   return (
     <>
-      <TextArea doc={doc} />
-      <p id="state" role="status">{isOnline ? 'Connected.' : offline}</p>
+      <Editor doc={doc} />
+      <p id="state" role="status">{isOnline ? 'Connected.' : offlineNotice(isStored, isGuest)}</p>
     </>
   );
+}
+
+function offlineNotice(isStored: boolean, isGuest: boolean) {
+  if (!isStored) {
+    return 'Offline. Keep this page open, or your edits are lost.';
+  }
+  if (isGuest) {
+    return 'Offline. Your edits are saved only until you close this tab.'; // which holds the guest's pass
+  }
+  return 'Offline. Your edits are saved in this browser.';
 }

@@ -8,7 +8,10 @@ export function attachSocket(doc: Y.Doc, room: string, author: Author, onSync: (
     WebSocketPolyfill: author.WebSocket,
     disableBc: true, // or tabs send each other's edits as their own
   });
-  provider.on('sync', onSync);
+  provider.on('sync', (isSynced) => {
+    doc.emit('sync', [isSynced, doc]); // for the store
+    onSync(isSynced);
+  });
   return () => {
     provider.destroy();
     provider.awareness.destroy();

@@ -6,7 +6,7 @@
 // guest's tab renews a lease in localStorage, and counts as closed when that has run out.
 
 import type {Author} from 'authortoken';
-import {IndexeddbPersistence} from 'y-indexeddb';
+import {fetchUpdates, IndexeddbPersistence} from 'y-indexeddb';
 import type * as Y from 'yjs';
 
 const STORE = 'author-store/'; // followed by the ID, a slash and the room
@@ -29,15 +29,26 @@ export function attachStore(doc: Y.Doc, room: string, id: string, onStored: (isS
     }
     store = new IndexeddbPersistence(`${STORE}${id}/${room}`, doc);
     store.on('synced', () => onStored(true));
+    doc.on('sync', readAgain);
+    addEventListener('focus', readAgain);
     // If another tab or the visitor deletes the database, y-indexeddb throws at each edit.
     const database = await store._db;
     database.addEventListener('versionchange', detach);
     database.addEventListener('close', detach);
   }
 
+  // The author's other tabs write to this store too, and may close before they can send their edits.
+  function readAgain() {
+    if (store?.synced) {
+      fetchUpdates(store).catch(warn);
+    }
+  }
+
   function detach() {
     if (!isDetached) {
       isDetached = true;
+      doc.off('sync', readAgain);
+      removeEventListener('focus', readAgain);
       store?.destroy();
       onStored(false);
     }
