@@ -1,17 +1,10 @@
-// Package replay checks the root module's model of a browser: it takes real
-// browsers through the model's seeded walks, and compares the authors.
-package replay
+package cookiemodel
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -23,78 +16,43 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
-// A walk is what model_walks_test.go writes. Letters name the authors, and "" is none.
-type walk struct {
-	Browser model
-	Setting struct{ Sealed, Renew bool }
-	Start   []struct {
-		Value     string
-		None      bool
-		Partition int // none, the pad's or the other site's
-	}
-	Steps []struct {
-		Route, Verb string
-		Worker      bool
-		authors
-	}
-}
-
-type model struct {
-	Engine  browser.Engine
-	Blocked bool
-}
-
-type authors struct{ Page, Own, Embed string }
-
 func TestRealBrowsersAgreeWithTheModel(t *testing.T) {
-	file := filepath.Join(t.TempDir(), "walks.json")
-	out, err := exec.Command("go", "-C", "../../../..", "test", "-race=false", "-run", "^TestSeededWalks$", ".", "-walks", file).CombinedOutput()
-	require.NoError(t, err, "%s", out)
-	data, err := os.ReadFile(file)
-	require.NoError(t, err)
-	var walks []walk
-	require.NoError(t, json.Unmarshal(data, &walks))
-
-	byBrowser := map[model][]walk{}
-	for _, w := range walks {
-		byBrowser[w.Browser] = append(byBrowser[w.Browser], w)
-	}
-	require.Len(t, byBrowser, 6)
-	for b, walks := range byBrowser {
+	t.Parallel()
+	for b, walks := range seededWalks(t) {
 		policy := map[bool]browser.Policy{false: browser.Allowed, true: browser.Blocked}[b.Blocked]
 		t.Run(string(b.Engine)+"/"+string(policy), func(t *testing.T) {
 			t.Parallel()
 			launched := browser.Launch(t, b.Engine, policy)
 			for _, w := range walks {
-				t.Run(fmt.Sprintf("%+v", w.Setting), func(t *testing.T) { replay(t, launched.Tab(t), w) })
+				t.Run(fmt.Sprintf("%+v", w.setting), func(t *testing.T) { replay(t, launched.Tab(t), b, w) })
 			}
 		})
 	}
 }
 
-func replay(t *testing.T, tab browser.Tab, w walk) {
+func replay(t *testing.T, tab browser.Tab, b profile, w walk) {
 	p := newPad(t, w)
 	for _, page := range []string{p.top(), p.embed()} {
-		if tab.Open(page); page == p.top() || w.Browser != (model{browser.WebKit, true}) { // which has no worker in an embed
+		if tab.Open(page); page == p.top() || b != (profile{webKit, true}) { // which has no worker in an embed
 			tab.InstallWorker("/worker/")
 		}
 	}
-	for _, c := range w.Start {
+	for _, c := range w.start {
 		line := fmt.Sprintf("token=%s; Path=/; HttpOnly; Secure; SameSite=%s%s",
-			p.value(t, c.Value), map[bool]string{false: "Lax", true: "None"}[c.None], map[bool]string{true: "; Partitioned"}[c.Partition > 0])
+			p.value(t, c.Value), map[bool]string{false: "Lax", true: "None"}[c.None], map[bool]string{true: "; Partitioned"}[c.Partition != nowhere])
 		tab.Open([]string{p.top(), p.top(), p.embed()}[c.Partition]).Eval(fmt.Sprintf(`fetch('/plant?cookie=' + encodeURIComponent(%q))`, line))
 	}
 
-	for i, step := range w.Steps {
+	for i, step := range w.steps {
 		letter := string(rune('a' + i))
-		url := fmt.Sprintf("%s/%s/%s/%s", p.url, map[bool]string{false: "direct", true: "worker"}[step.Worker], step.Verb, letter)
+		url := fmt.Sprintf("%s/%s/%s/%s", p.url, map[bool]string{false: "direct", true: "worker"}[step.worker], step.verb, letter)
 		// WebKit can let a frame's first load pass by the worker. The pad ignores that one.
 		for try := 0; try < 3 && p.pageAuthors(letter) == nil; try++ {
-			p.take(t, tab, step.Route, url)
+			p.take(t, tab, step.route, url)
 		}
 		require.Len(t, p.pageAuthors(letter), 1, "%+v is one request", step)
 		got := authors{p.pageAuthors(letter)[0], p.socketAuthor(tab.Open(p.top())), p.socketAuthor(tab.Open(p.embed()))}
-		require.Equal(t, step.authors, got, "from %+v, after %+v", w.Start, w.Steps[:i+1])
+		require.Equal(t, step.want, got, "from %+v, after %+v", w.start, w.steps[:i+1])
 	}
 }
 
@@ -144,12 +102,7 @@ type pad struct {
 }
 
 func newPad(t *testing.T, w walk) *pad {
-	c := authortoken.Config{Renew: w.Setting.Renew, Logger: slog.New(slog.DiscardHandler)}
-	if w.Setting.Sealed {
-		c.Keys = [][]byte{make([]byte, 32)}
-	}
-	tokens, err := authortoken.New(c)
-	require.NoError(t, err)
+	tokens := manager(t, w.setting.config())
 	p := &pad{tokens: tokens, letters: map[authortoken.Token]string{{}: ""}, pages: map[string][]string{}}
 
 	mux := http.NewServeMux()

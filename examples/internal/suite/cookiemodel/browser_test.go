@@ -1,22 +1,24 @@
-package authortoken_test
+// Package cookiemodel judges the library against a model of a browser, and that model
+// against real browsers. Its files are:
+//
+//	browser     the requests that a browser makes of an HTTPS pad, and its cookie jar
+//	world       one such browser joined to a real Manager, with letters for authors
+//	search      every jar that a world can reach, and the promises
+//	exceptions  the cases that no response can get right
+//	walks       seeded paths through a world
+//	replay      those paths in real browsers
+//	rollout     the same browser among replicas whose Config is changing
+package cookiemodel
 
 import (
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
-// The model_*_test.go files judge the library against a model of a browser.
-//
-//	browser  the requests that a browser makes of an HTTPS pad, and its cookie jar
-//	world    one such browser joined to a real Manager, with letters for authors
-//	search   every jar that a world can reach, and the promises; their exceptions
-//	         have a file of their own
-//	walks    seeded paths through a world, which examples/internal/suite/cookiemodel repeats
-//	         in real browsers to check the model itself
-//	rollout  the same browser among replicas whose Config is changing
-//
 // The habits below were recorded in Chromium 156, Firefox 153 and WebKitGTK 2.50. These
 // are the surprising ones, with headers as Sec-Fetch-Site/Mode/Dest:
 //
@@ -87,27 +89,27 @@ var routes = []route{
 // response if the visitor has an unpartitioned cookie, and the click is then a link.
 const speculation = "speculation"
 
-const chromium, firefox, webKit = "chromium", "firefox", "webkit"
+const chromium, firefox, webKit = browser.Chromium, browser.Firefox, browser.WebKit
 
-// A browser is an engine that allows or blocks third-party cookies.
-type browser struct {
-	Engine  string
+// A profile is a browser's engine that allows or blocks third-party cookies.
+type profile struct {
+	Engine  browser.Engine
 	Blocked bool
 }
 
-var browsers = []browser{{chromium, false}, {chromium, true}, {firefox, false}, {firefox, true}, {webKit, false}, {webKit, true}}
+var profiles = []profile{{chromium, false}, {chromium, true}, {firefox, false}, {firefox, true}, {webKit, false}, {webKit, true}}
 
 // A trip is a route as one browser takes it.
 type trip struct {
 	route
-	browser
+	profile
 	worker    bool    // through a service worker that passes it on
 	partition topSite // whose cookies it reads and writes
 	storesLax bool
 	header    http.Header
 }
 
-func (b browser) trips() (trips []*trip) {
+func (b profile) trips() (trips []*trip) {
 	for _, r := range routes {
 		if r.name == "prefetch" && b.Engine == webKit || r.name == speculation && b.Engine != chromium {
 			continue
@@ -121,8 +123,8 @@ func (b browser) trips() (trips []*trip) {
 	return trips
 }
 
-func (b browser) take(r route, worker bool) *trip {
-	t := &trip{route: r, browser: b, worker: worker, partition: r.top}
+func (b profile) take(r route, worker bool) *trip {
+	t := &trip{route: r, profile: b, worker: worker, partition: r.top}
 	from := map[string]string{"same-origin": padOrigin, "cross-site": otherOrigin}[r.site]
 	site, mode, dest, origin := r.site, r.mode, r.dest, from
 	if worker {
@@ -156,9 +158,9 @@ func (b browser) take(r route, worker bool) *trip {
 }
 
 // socket is the handshake of a pad's page under top.
-func (b browser) socket(top topSite) *trip {
+func (b profile) socket(top topSite) *trip {
 	return &trip{
-		route: route{name: "socket", method: "GET", top: top, lax: top == padSite}, browser: b, partition: top,
+		route: route{name: "socket", method: "GET", top: top, lax: top == padSite}, profile: b, partition: top,
 		header: http.Header{"Origin": {padOrigin}, "Sec-Websocket-Key": {"x"}},
 	}
 }

@@ -1,4 +1,4 @@
-package authortoken_test
+package cookiemodel
 
 import (
 	"fmt"
@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-// starts returns the empty jar, and those that the first release or Etherpad left.
+// starts returns the empty jar, and those that an older server or Etherpad left.
 func (w *world) starts() (jars []jar) {
 	own, exposed := cookie{Name: "token", Value: "A"}, cookie{Name: "token", Value: "A", None: true}
 	under := func(top topSite, author string) cookie {
@@ -91,9 +91,9 @@ func (w *world) faults(s step) (faults []fault) {
 
 func (j jar) has(f func(cookie) bool) bool { return slices.ContainsFunc(j, f) }
 
-func isExposed(c cookie) bool  { return c.Name == "token" && c.None && c.Partition == nowhere }
-func isLeftover(c cookie) bool { return c.Name == "token" && c.Partition == padSite }
-func isLax(c cookie) bool      { return !c.None }
+func isExposed(c cookie) bool { return c.Name == "token" && c.None && c.Partition == nowhere }
+func isTwin(c cookie) bool    { return c.Name == "token" && c.Partition == padSite }
+func isLax(c cookie) bool     { return !c.None }
 
 // search visits every jar that the world can reach, breadth first, so that the
 // first walk to a fault is a shortest one. It counts the exceptions that it needed.
@@ -134,8 +134,9 @@ func (w *world) search(excused map[string]int) (states int) {
 }
 
 func TestNoWalkBreaksAPromise(t *testing.T) {
+	t.Parallel()
 	excused, states, worlds := map[string]int{}, 0, 0
-	for _, b := range browsers {
+	for _, b := range profiles {
 		for _, s := range settings {
 			t.Run(fmt.Sprintf("%+v%+v", b, s), func(t *testing.T) {
 				states += newWorld(t, b, s).search(excused)
@@ -145,6 +146,6 @@ func TestNoWalkBreaksAPromise(t *testing.T) {
 	}
 	t.Logf("%d states; exceptions: %v", states, excused)
 	for _, e := range exceptions {
-		assert.True(t, excused[e.name] > 0 || worlds < len(browsers)*len(settings), "the exception %q is not needed", e.name)
+		assert.True(t, excused[e.name] > 0 || worlds < len(profiles)*len(settings), "the exception %q is not needed", e.name)
 	}
 }

@@ -1,11 +1,17 @@
-package authortoken_test
+package cookiemodel
 
 import (
+	"crypto/hkdf"
+	"crypto/sha256"
 	"log/slog"
+	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/gorilla/securecookie"
+	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 )
@@ -15,7 +21,7 @@ import (
 // only in their random tokens one state, and lets the Manager answer each distinct
 // request once.
 type world struct {
-	browser
+	profile
 	setting
 	t       *testing.T
 	m       *authortoken.Manager
@@ -52,14 +58,30 @@ type answer struct {
 	lines  jar
 }
 
-func newWorld(t *testing.T, b browser, s setting) *world {
-	t.Helper()
+var (
+	key1 = []byte("0123456789abcdef0123456789abcdef")
+	key2 = []byte("fedcba9876543210fedcba9876543210")
+)
+
+func (s setting) config() authortoken.Config {
 	c := authortoken.Config{Renew: s.Renew, Logger: slog.New(slog.DiscardHandler)}
 	if s.Sealed {
 		c.Keys = [][]byte{key1}
 	}
+	return c
+}
+
+func manager(t *testing.T, c authortoken.Config) *authortoken.Manager {
+	t.Helper()
+	m, err := authortoken.New(c)
+	require.NoError(t, err)
+	return m
+}
+
+func newWorld(t *testing.T, b profile, s setting) *world {
+	t.Helper()
 	w := &world{
-		browser: b, setting: s, t: t, m: manager(t, c), tokens: map[string]authortoken.Token{}, answers: map[question]answer{},
+		profile: b, setting: s, t: t, m: manager(t, s.config()), tokens: map[string]authortoken.Token{}, answers: map[question]answer{},
 		sockets: [3]*trip{padSite: b.socket(padSite), otherSite: b.socket(otherSite)},
 	}
 	for _, letter := range strings.Split(letters+newcomer, "") {
@@ -84,10 +106,14 @@ func (w *world) letter(tok authortoken.Token) string {
 // trial.
 func (w *world) value(c cookie) string {
 	secret := w.tokens[c.Value].Secret()
-	if w.Sealed {
-		return sealed(w.t, key1, c.Name, secret)
+	if !w.Sealed {
+		return secret
 	}
-	return secret
+	keys, err := hkdf.Key(sha256.New, key1, nil, "authortoken cookie v1", 64)
+	require.NoError(w.t, err)
+	value, err := securecookie.New(keys[:32], keys[32:]).SetSerializer(securecookie.NopEncoder{}).Encode(c.Name, []byte("\x01"+secret))
+	require.NoError(w.t, err)
+	return value
 }
 
 // ask has the Manager answer the request that t makes with j.
@@ -114,7 +140,7 @@ func (w *world) ask(j jar, t *trip, v verb) answer {
 	}
 	a := answer{w.letter(tok), setCookies(rec.Header())}
 	for i, line := range a.lines {
-		tok, _ := w.m.FromRequest(get("Cookie: " + line.Name + "=" + line.Value))
+		tok, _ := w.m.FromRequest(&http.Request{Header: http.Header{"Cookie": {line.Name + "=" + line.Value}}})
 		a.lines[i].Value = w.letter(tok)
 	}
 	w.answers[q] = a

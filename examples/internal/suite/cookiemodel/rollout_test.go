@@ -1,4 +1,4 @@
-package authortoken_test
+package cookiemodel
 
 import (
 	"math/rand/v2"
@@ -21,10 +21,15 @@ var cookieForms = map[string]authortoken.Config{
 	"domain":      {Prefix: "d_", Domain: "pad.example", Keys: [][]byte{key2}},
 }
 
+func also(c, other authortoken.Config) authortoken.Config {
+	c.AlsoAccept = []authortoken.Config{other}
+	return c
+}
+
 // A client is a model browser with real cookie values, and the authors that it
 // should have at the top level and in an embed.
 type client struct {
-	browser
+	profile
 	t    *testing.T
 	jar  jar
 	want [3]authortoken.Token
@@ -83,6 +88,7 @@ func (c *client) settle(m *authortoken.Manager, name string) {
 }
 
 func TestEveryChangeOfFormKeepsEveryAuthor(t *testing.T) {
+	t.Parallel()
 	every, onlyEnsure := []verb{verbEnsure, verbEnsure, verbEnsure, verbSet, verbClear}, []verb{verbEnsure}
 	for from, a := range cookieForms {
 		for to, b := range cookieForms {
@@ -94,7 +100,7 @@ func TestEveryChangeOfFormKeepsEveryAuthor(t *testing.T) {
 					rng := rand.New(rand.NewPCG(seed, 9))
 					a.Renew, b.Renew = seed&1 == 1, seed&1 == 1
 					stage := []*authortoken.Manager{manager(t, a), manager(t, also(a, b)), manager(t, also(b, a)), manager(t, b)}
-					c := &client{browser: browsers[seed/2], t: t}
+					c := &client{profile: profiles[seed/2], t: t}
 
 					c.mingle(rng, every, stage[0])
 					for _, replicas := range [][]*authortoken.Manager{stage[0:2], stage[1:2], stage[0:2], stage[0:1], stage[0:2]} {

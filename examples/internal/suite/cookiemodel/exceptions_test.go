@@ -1,4 +1,4 @@
-package authortoken_test
+package cookiemodel
 
 import "slices"
 
@@ -62,13 +62,13 @@ var exceptions = []exception{
 	{"An old cookie that embeds share", []fault{embedChanged, disobeyed, notRenewed}, func(s step) bool {
 		return !s.Blocked && s.before.has(isExposed)
 	}},
-	// A leftover for the pad's own site passes for the own cookie in a stray request, until
+	// The own cookie's partitioned twin for the pad's own site passes for the own cookie in a stray request, until
 	// it expires or Renew deletes it.
 	{"An old partitioned cookie beside the own", []fault{ownChanged}, func(s step) bool {
-		return s.before.has(isLeftover) && s.strays() && (s.worker || s.verb != verbEnsure && s.dest == "iframe")
+		return s.before.has(isTwin) && s.strays() && (s.worker || s.verb != verbEnsure && s.dest == "iframe")
 	}},
 	{"An old partitioned cookie beside the own", []fault{notRenewed}, func(s step) bool {
-		return s.before.has(isLeftover) && (s.worker || s.dest != "document")
+		return s.before.has(isTwin) && (s.worker || s.dest != "document")
 	}},
 }
 
