@@ -32,7 +32,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -143,20 +142,21 @@ func New(c Config) (*Manager, error) {
 	var bad problems
 	bad.checkCookie("Config", c)
 	bad.check(!c.AcceptPlain || len(c.Keys) > 0, "Config.AcceptPlain", "needs Keys")
-	m.accept(c)
+	m.addCookies(c)
 	m.own, m.embed = m.cookies[0], m.cookies[1]
 	m.alwaysSecure = c.AlwaysSecure || m.own.needsSecure
-	m.acceptUnprefixed(c)
+	m.addUnprefixed(c)
 
 	for i, other := range c.AlsoAccept {
 		name := fmt.Sprintf("Config.AlsoAccept[%d]", i)
 		bad.check(len(other.AlsoAccept) == 0, name+".AlsoAccept", "must be empty; list every entry in the outer Config")
 		bad.checkCookie(name, other)
-		bad.check(m.accept(other), name, "has a cookie name that is in use with another Path or Domain; change Prefix too")
+		bad.check(!m.hasNameInOtherScope(other), name, "has a cookie name that is in use with another Path or Domain; change Prefix too")
+		m.addCookies(other)
 	}
 	// These come last, so that they neither outrank a listed entry nor conflict with it.
 	for _, other := range c.AlsoAccept {
-		m.acceptUnprefixed(other)
+		m.addUnprefixed(other)
 	}
 	for i, s := range c.TrustedOrigins {
 		origin := canonicalOrigin(s)
@@ -169,34 +169,42 @@ func New(c Config) (*Manager, error) {
 	return m, nil
 }
 
-func (m *Manager) acceptUnprefixed(c Config) {
+func (m *Manager) addUnprefixed(c Config) {
 	if c.ReadUnprefixed && c.Prefix != "" { // or its keys would be tried twice
 		c.Prefix = ""
-		m.accept(c)
+		m.addCookies(c)
 	}
 }
 
-// accept makes m read the own cookie and the embed cookie that c describes. It
-// reports false if their names are in use with another scope, which no request
-// tells apart.
-func (m *Manager) accept(c Config) (ok bool) {
-	ok = true
+// addCookies makes m read the own cookie and the embed cookie that c describes.
+func (m *Manager) addCookies(c Config) {
 	for _, next := range newCookies(c) {
-		i := slices.IndexFunc(m.cookies, func(known *cookie) bool { return known.name == next.name })
-		if i < 0 {
-			m.cookies = append(m.cookies, next)
-			continue
+		known := m.cookieNamed(next.name)
+		if known != nil {
+			known.readAlso(next) // one entry reads every encoding of a name, and so keeps the browser's order
 		}
-		// One entry reads every encoding of a name, and so keeps the browser's order.
-		known := m.cookies[i]
-		known.keys = slices.Concat(known.keys, next.keys)
-		known.readsPlain = known.readsPlain || next.readsPlain
-		if !known.hasScope(next.path, next.domain) {
-			m.cookies = append(m.cookies, next) // for Set and Clear to delete
-			ok = false
+		if known == nil || !known.hasScope(next.path, next.domain) { // Set and Clear must delete each scope
+			m.cookies = append(m.cookies, next)
 		}
 	}
-	return ok
+}
+
+// hasNameInOtherScope reports whether m reads a cookie that has the name of c's but
+// another Path or Domain. No request tells two such cookies apart.
+func (m *Manager) hasNameInOtherScope(c Config) bool {
+	own := newCookies(c)[0]
+	known := m.cookieNamed(own.name)
+	return known != nil && !known.hasScope(own.path, own.domain)
+}
+
+// cookieNamed returns the first cookie of that name that m reads, or nil.
+func (m *Manager) cookieNamed(name string) *cookie {
+	for _, c := range m.cookies {
+		if c.name == name {
+			return c
+		}
+	}
+	return nil
 }
 
 // problems collects what is wrong with a Config.

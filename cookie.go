@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -75,11 +76,18 @@ func newCookies(c Config) []*cookie {
 	return []*cookie{&own, &embed}
 }
 
-// leftover returns the partitioned namesake of the own cookie c, which the first
-// release gave to embeds. It is read as c, and is only ever deleted.
-func (c cookie) leftover() *cookie {
+// partitionedTwin returns the cookie that has the name of the own cookie c, and is
+// Partitioned. An embed may still hold one from before there was an embed cookie.
+// It is read as c, and is only ever deleted.
+func (c cookie) partitionedTwin() *cookie {
 	c.partitioned = true
 	return &c
+}
+
+// readAlso makes c read the values that other reads.
+func (c *cookie) readAlso(other *cookie) {
+	c.keys = slices.Concat(c.keys, other.keys)
+	c.readsPlain = c.readsPlain || other.readsPlain
 }
 
 func (c *cookie) hasScope(path, domain string) bool {
@@ -191,8 +199,8 @@ func (m *Manager) embedToken(r *http.Request) (t Token) {
 	return t
 }
 
-// Browsers hold cookies in this format, so it can be joined by another but never
-// changed. It is specified in doc/sealing.md.
+// Config.Keys seal the cookie's value. Browsers hold cookies in this format, so it
+// can be joined by another but never changed. It is specified in doc/design.md.
 const (
 	sealVersion = "\x01"
 	sealInfo    = "authortoken cookie v1"

@@ -133,7 +133,7 @@ func (m *Manager) whyCrossOrigin(r *http.Request) error {
 		"have the proxy pass the Host header on, or add the page to Config.TrustedOrigins", ErrCrossOrigin, origin, m.hostForLog(r))
 }
 
-// This file warns of what returns no error: old clients, and settings that cost
+// The rest of this file warns of what returns no error: old clients, and settings that cost
 // visitors their tokens.
 
 func (m *Manager) log() *slog.Logger {

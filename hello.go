@@ -53,7 +53,7 @@ func (m *Manager) HelloHandler() http.Handler {
 		}
 		h := w.Header()
 		h.Add("Cache-Control", "no-store")
-		keepPrivate(h, nil)
+		keepPrivate(h)
 		if m.isTrusted(r) {
 			h.Set("Access-Control-Allow-Origin", header(r, "Origin"))
 			h.Set("Access-Control-Allow-Credentials", "true")

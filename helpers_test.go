@@ -225,7 +225,7 @@ func isToken(s string) bool {
 
 var longNumber = regexp.MustCompile(`[0-9a-f]{8,}`)
 
-// codec seals and opens values as doc/sealing.md specifies, without the library.
+// codec seals and opens values as doc/design.md specifies, without the library.
 func codec(t *testing.T, key []byte) *securecookie.SecureCookie {
 	t.Helper()
 	sub, err := hkdf.Key(sha256.New, key, nil, "authortoken cookie v1", 64)

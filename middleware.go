@@ -114,7 +114,7 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 			}
 			r = r.WithContext(ctx)
 		}
-		keepPrivate(w.Header(), nil)
+		keepPrivate(w.Header())
 		next.ServeHTTP(w, r)
 	})
 }

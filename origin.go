@@ -11,6 +11,9 @@ import (
 	"strings"
 )
 
+// This file reads where a request comes from and where it was sent: first the origin
+// check, then what proxies report, and last the parsers of headers.
+
 // mayUseCookie reports whether a handshake may use the cookie that it carries.
 // http.CrossOriginProtection cannot tell: it lets every GET through.
 func (m *Manager) mayUseCookie(r *http.Request) bool {
@@ -176,7 +179,7 @@ func isHostName(s string) bool {
 	return s != ""
 }
 
-// This file recovers the scheme and host that the browser used, which a proxy may
+// The functions below recover the scheme and host that the browser used, which a proxy may
 // have changed. Its headers need no list of trusted senders: a forged scheme only
 // adds Secure to the forger's cookie, and a page cannot add a header to a handshake.
 

@@ -14,22 +14,22 @@ import (
 //	The own cookie is written only where the browser would have sent it.
 //	Elsewhere the embed cookie is written, which never outranks it.
 //
-// doc/design.md has the rule as a table, and model_browser_test.go the browsers' habits.
+// doc/design.md has the rule as a table, and examples/internal/suite/cookiemodel the browsers' habits.
 
 // A place is where in the browser a response will land.
 type place int
 
 const (
-	foreign place = iota // another site's request, or one that keeps no cookie
-	top                  // the page in the address bar
-	frame                // a frame, or another site's script
-	unknown              // top or frame: a fetch looks the same from both
+	foreign    place = iota // another site's request, or one that keeps no cookie
+	top                     // the page in the address bar
+	frame                   // a frame, or another site's script
+	topOrFrame              // a fetch looks the same from both
 )
 
 // A visit is all that decides what a response writes.
 type visit struct {
 	reading
-	hasLeftover  bool // see cookie.leftover
+	hasTwin      bool // see cookie.partitionedTwin
 	embedDiffers bool // the embed cookie may be written, and has another token than the own
 
 	place       place
@@ -44,7 +44,7 @@ func (m *Manager) locate(r *http.Request, carried reading) visit {
 	if v.token.IsZero() {
 		return v
 	}
-	v.hasLeftover = v.https && m.hasTwoOwnTokens(r) // a partitioned cookie needs HTTPS
+	v.hasTwin = v.https && m.hasTwoOwnTokens(r) // a partitioned cookie needs HTTPS
 	if v.carriedOwn() && v.mayWriteEmbed() {
 		embed := m.embedToken(r)
 		v.embedDiffers = !embed.IsZero() && embed != v.token
@@ -67,11 +67,11 @@ func (v visit) mayWriteOwn() bool {
 	// A newcomer behind a service worker or on a static page never shows up as top,
 	// and with only the embed cookie a forged POST could clear them.
 	newcomer := v.token.IsZero()
-	return newcomer && v.safeMethod && v.place == unknown
+	return newcomer && v.safeMethod && v.place == topOrFrame
 }
 
 func (v visit) mayWriteEmbed() bool {
-	return v.https && (v.place == frame || v.place == unknown)
+	return v.https && (v.place == frame || v.place == topOrFrame)
 }
 
 func (v visit) mayWrite() bool { return v.mayWriteOwn() || v.mayWriteEmbed() }
@@ -117,10 +117,10 @@ func (m *Manager) placeOf(r *http.Request) place {
 		if site == "same-origin" && !m.isSameOrigin(r, refererOrigin(r)) {
 			return frame
 		}
-		return unknown
+		return topOrFrame
 	}
 	if site != "cross-site" {
-		return unknown
+		return topOrFrame
 	}
 	// Another site's CORS fetch is how a page there asks for a token. Its images,
 	// scripts and no-cors fetches ask for nothing.

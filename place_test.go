@@ -26,7 +26,7 @@ func TestWhichCookieIsWritten(t *testing.T) {
 	var (
 		top         = outcome{"own", "own", "own", "own"}
 		frame       = outcome{"embed", "own+embed", "embed", "own"}
-		unknownGET  = outcome{"own+embed", "own+embed", "embed", "own"}
+		eitherGET   = outcome{"own+embed", "own+embed", "embed", "own"}
 		relayedPOST = outcome{"embed", "own+embed", "embed", ""}
 		foreign     = outcome{}
 	)
@@ -59,15 +59,15 @@ func TestWhichCookieIsWritten(t *testing.T) {
 		{frame, "POST", []string{crossSite, iframe, foreignOrigin}},
 		{frame, "GET", []string{sameOrigin, viaFirefox, fetch, foreignReferer}},
 		{frame, "GET", []string{sameOrigin, navigate, fetch, foreignReferer}},
-		{frame, "POST", []string{sameOrigin, cors, fetch}}, // unknown, with the same outcome
+		{frame, "POST", []string{sameOrigin, cors, fetch}}, // top or frame, with the same outcome
 
-		{unknownGET, "GET", []string{sameOrigin, cors, fetch}},
-		{unknownGET, "HEAD", []string{sameSite, cors, fetch, "Referer: https://www.pad.example/"}},
-		{unknownGET, "GET", []string{sameSite, image}},
-		{unknownGET, "GET", []string{fetch}},
-		{unknownGET, "GET", []string{sameOrigin, viaFirefox, fetch}},
-		{unknownGET, "GET", []string{sameOrigin, viaFirefox, fetch, "Referer: https://pad.example/p/x?a=%zz"}},
-		{unknownGET, "GET", []string{crossSite, navigate, fetch, foreignReferer}},
+		{eitherGET, "GET", []string{sameOrigin, cors, fetch}},
+		{eitherGET, "HEAD", []string{sameSite, cors, fetch, "Referer: https://www.pad.example/"}},
+		{eitherGET, "GET", []string{sameSite, image}},
+		{eitherGET, "GET", []string{fetch}},
+		{eitherGET, "GET", []string{sameOrigin, viaFirefox, fetch}},
+		{eitherGET, "GET", []string{sameOrigin, viaFirefox, fetch, "Referer: https://pad.example/p/x?a=%zz"}},
+		{eitherGET, "GET", []string{crossSite, navigate, fetch, foreignReferer}},
 		{relayedPOST, "POST", []string{sameOrigin, viaFirefox, fetch, "Origin: https://pad.example"}},
 		{relayedPOST, "POST", []string{crossSite, navigate, fetch, foreignOrigin}},
 

@@ -34,13 +34,13 @@ func (m *Manager) planStore(writes []write, v visit, t Token) []write {
 // the visitor is anywhere. At the top, an embed cookie's token becomes the own.
 func (m *Manager) planRefresh(writes []write, v visit) []write {
 	// Browsers send the older of two namesakes first, and a new value can make the
-	// own cookie younger than a leftover. So at the top the leftover goes.
-	if v.hasLeftover && v.place == top {
-		writes = append(writes, write{cookie: m.own.leftover()})
+	// own cookie younger than its twin. So at the top the twin goes.
+	if v.hasTwin && v.place == top {
+		writes = append(writes, write{cookie: m.own.partitionedTwin()})
 	}
 	// A frame may depend on it, so elsewhere both stay as they are.
-	leftoverStays := v.hasLeftover && v.place != top
-	if v.mayWriteOwn() && !leftoverStays {
+	twinStays := v.hasTwin && v.place != top
+	if v.mayWriteOwn() && !twinStays {
 		writes = append(writes, write{m.own, v.token})
 	}
 
@@ -76,7 +76,7 @@ func (m *Manager) planReplace(v visit, t Token) []write {
 		}
 		// A browser that ignores Partitioned takes this line for the own cookie's.
 		if v.https && v.wouldCarryOwn() {
-			remove(c.leftover())
+			remove(c.partitionedTwin())
 		}
 		if v.mayWriteOwn() {
 			remove(c)
@@ -92,16 +92,21 @@ func (v visit) send(h http.Header, kept []string, writes []write) error {
 	if len(writes) == 0 {
 		return nil
 	}
-	lines := append(make([]string, 0, len(kept)+len(writes)+2), kept...) // with room for keepPrivate
+	// One slice holds the values of all three headers, and so costs one allocation.
+	control, vary := privateHeaders(h)
+	values := make([]string, 0, 2+len(kept)+len(writes))
+	values = append(values, control, vary)
+	values = append(values, kept...)
 	for _, w := range writes {
 		line, err := w.line(v.https)
 		if err != nil {
 			return err
 		}
-		lines = append(lines, line)
+		values = append(values, line)
 	}
-	h["Set-Cookie"] = slices.Clip(lines)
-	keepPrivate(h, lines[len(lines):])
+	h["Cache-Control"] = values[0:1:1]
+	h["Vary"] = values[1:2:2]
+	h["Set-Cookie"] = values[2:]
 	return nil
 }
 
@@ -127,30 +132,47 @@ func (w write) line(https bool) (string, error) {
 	return c.name + "=" + w.token.Secret() + c.storeAttributes + flags, nil
 }
 
-// keepPrivate keeps a response out of shared caches, which would hand one
-// visitor's token to the next, or a page that sets no cookie to a newcomer. Vary
-// alone is not enough, since some CDNs ignore it. no-cache makes the browser ask
-// again too, as a page from its own cache sets no cookie; no-store would cost the
-// back-forward cache. The two values are appended to room, which is empty or nil.
-func keepPrivate(h http.Header, room []string) {
-	control, vary := "private, no-cache", "Cookie"
-	oldControl, oldVary := h["Cache-Control"], h["Vary"]
-	if slices.Equal(oldControl, []string{control}) && slices.Equal(oldVary, []string{vary}) {
+const privateControl = "private, no-cache"
+
+// keepPrivate gives a response the headers of privateHeaders.
+func keepPrivate(h http.Header) {
+	if slices.Equal(h["Cache-Control"], []string{privateControl}) && slices.Equal(h["Vary"], []string{"Cookie"}) {
 		return // send has been here; this spares Middleware a sixth of a renewal
 	}
-	for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
-		if hasItem(oldControl, stricter) {
-			control += ", " + stricter
+	control, vary := privateHeaders(h)
+	values := []string{control, vary}
+	h["Cache-Control"] = values[0:1:1]
+	h["Vary"] = values[1:2:2]
+}
+
+// privateHeaders returns the Cache-Control and Vary that keep a response out of shared
+// caches, which would hand one visitor's token to the next, or a page that sets no
+// cookie to a newcomer. Vary alone is not enough, since some CDNs ignore it. no-cache
+// makes the browser ask again too, as a page from its own cache sets no cookie;
+// no-store would cost the back-forward cache.
+func privateHeaders(h http.Header) (control, vary string) {
+	control = privateControl
+	if old := h["Cache-Control"]; len(old) > 0 {
+		for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
+			if hasItem(old, stricter) {
+				control += ", " + stricter
+			}
 		}
 	}
-	if len(oldVary) > 0 {
-		vary = strings.Join(oldVary, ", ") // nginx reads only the last of several lines
-		if !hasItem(oldVary, "Cookie") {
-			vary += ", Cookie"
-		}
+	return control, withItem(h["Vary"], "Cookie")
+}
+
+// withItem returns a comma-separated header with item in it, as one line, since nginx
+// reads only the last of several Vary lines.
+func withItem(lines []string, item string) string {
+	if len(lines) == 0 {
+		return item
 	}
-	room = append(room, control, vary)
-	h["Cache-Control"], h["Vary"] = room[0:1:1], room[1:2:2]
+	line := strings.Join(lines, ", ")
+	if hasItem(lines, item) {
+		return line
+	}
+	return line + ", " + item
 }
 
 // pending returns what the response already does to the cookies: it sets t, or

@@ -87,10 +87,10 @@ func TestRenewWritesOnlyWhatIsSafe(t *testing.T) {
 		want []string
 	}{
 		"top level":                {get(cookieA, embedB, document), []string{own}},
-		"top level, leftover":      {get(cookieA, cookieB, document), []string{"token=" + dead + partitioned, own}},
+		"top level, twin":          {get(cookieA, cookieB, document), []string{"token=" + dead + partitioned, own}},
 		"plain HTTP":               {request("GET", httpURL, cookieA, cookieA), []string{"token=" + secretA + live + lax}},
 		"frame, both cookies":      {get(cookieA, embedA, iframe), []string{own, embed}},
-		"frame, leftover":          {get(cookieA, cookieB, iframe), []string{embed}},
+		"frame, twin":              {get(cookieA, cookieB, iframe), []string{embed}},
 		"fetch, an embed's author": {get(cookieA, embedB, fetch, sameOrigin), []string{own}},
 		"fetch, a neighbour":       {get(jwt, cookieA, fetch, sameOrigin), []string{own, embed}},
 		"top level, a neighbour":   {get(cookieA, jwt, document), []string{own}},
@@ -103,7 +103,7 @@ func TestRenewWritesOnlyWhatIsSafe(t *testing.T) {
 	}
 }
 
-func TestRenewTellsASealedLeftoverFromANeighbour(t *testing.T) {
+func TestRenewTellsASealedTwinFromANeighbour(t *testing.T) {
 	m, own := manager(t, authortoken.Config{Renew: true, Keys: [][]byte{key1}}), "Cookie: token="+sealed(t, key1, "token", secretA)
 	for second, lines := range map[string]int{"junk": 2, secretB: 2, sealed(t, key2, "token", secretB): 2, sealed(t, key1, "token", secretB): 1} {
 		_, h := ensure(t, m, get(own, "Cookie: token="+second, fetch, sameOrigin))
@@ -132,18 +132,18 @@ func TestEmbedCookieBecomesTheOwnAtTheTop(t *testing.T) {
 
 func TestSetAndClearReachEveryCopy(t *testing.T) {
 	const (
-		own, embed           = "token=" + secretB + live + secureLax, "embed.token=" + secretB + live + partitioned
-		noOwn, noEmbed       = "token=" + dead + secureLax, "embed.token=" + dead + partitioned
-		noLeftover, noSecure = "token=" + dead + partitioned, "token=" + dead + lax
+		own, embed       = "token=" + secretB + live + secureLax, "embed.token=" + secretB + live + partitioned
+		noOwn, noEmbed   = "token=" + dead + secureLax, "embed.token=" + dead + partitioned
+		noTwin, noSecure = "token=" + dead + partitioned, "token=" + dead + lax
 	)
 	for name, c := range map[string]struct {
 		r          *http.Request
 		set, clear []string
 	}{
 		"plain HTTP": {request("POST", httpURL, cookieA), []string{"token=" + secretB + live + lax}, []string{noSecure}},
-		"top level":  {get(document), []string{noLeftover, noEmbed, own}, []string{noLeftover, noEmbed, noOwn}},
+		"top level":  {get(document), []string{noTwin, noEmbed, own}, []string{noTwin, noEmbed, noOwn}},
 		"embed":      {get("Cookie: token=another-apps", embedA, iframe), []string{embed}, []string{noEmbed}},
-		"own frame":  {get(cookieA, iframe), []string{noLeftover, own, embed}, []string{noLeftover, noOwn, noEmbed}},
+		"own frame":  {get(cookieA, iframe), []string{noTwin, own, embed}, []string{noTwin, noOwn, noEmbed}},
 		"fetch POST": {request("POST", httpsURL, fetch, sameOrigin), []string{embed}, []string{noEmbed}},
 	} {
 		w := httptest.NewRecorder()
@@ -156,7 +156,7 @@ func TestSetAndClearReachEveryCopy(t *testing.T) {
 
 	m, w := manager(t, authortoken.Config{Prefix: "ep_", ReadUnprefixed: true}), httptest.NewRecorder()
 	require.NoError(t, m.Set(w, get(cookieA), token(t, secretB)))
-	assert.Equal(t, []string{"ep_" + noLeftover, "ep_" + noEmbed, noLeftover, noOwn, noEmbed, "ep_" + own}, w.Header()["Set-Cookie"])
+	assert.Equal(t, []string{"ep_" + noTwin, "ep_" + noEmbed, noTwin, noOwn, noEmbed, "ep_" + own}, w.Header()["Set-Cookie"])
 	m.Clear(w, get(embedA, iframe))
 	assert.Equal(t, []string{noEmbed, "ep_" + noEmbed}, w.Header()["Set-Cookie"])
 }
