@@ -1,18 +1,33 @@
-// Package authortoken gives each anonymous visitor of a pad server a secret
-// author token, keeps it in an HttpOnly cookie, and reads it back when the
-// page's socket connects.
+// Package authortoken lets a server recognise visitors who never log in. It gives
+// each one a secret author token in an HttpOnly cookie, and reads it back when
+// their page opens a socket or sends a request.
 //
-// Wrap the page routes in [Middleware], call [Resolve] when a socket sends its
-// first message, and store authors under [Token.Hash]. The package functions
-// use the zero [Config]; [New] makes a [Manager] from any other. Do not mix the
-// two: each would take the other's cookie for junk, or not see it at all.
+// Wrap a page in [Middleware], and call [Resolve] before you accept its socket:
 //
-// A page that stays open needs the browser's half too: a script that renews the
-// cookie, keeps a guest, and follows a logout in another tab. Serve it with
-// [ScriptHandler], and its route with [Manager.HelloHandler].
+//	http.Handle("GET /p/{pad}", authortoken.Middleware(page))
+//	http.HandleFunc("GET /socket", func(w http.ResponseWriter, r *http.Request) {
+//		token, err := authortoken.Resolve(r, "", nil)
+//		if err != nil {
+//			http.Error(w, err.Error(), http.StatusForbidden)
+//			return
+//		}
+//		// Accept the socket, and store what it writes under token.Hash().
+//	})
 //
-// A handshake is the HTTP request that opens a socket. An embed is a pad in
-// another site's frame, where the visitor has a separate token.
+// [Ensure] does Middleware's work inside a handler. [Require] does Resolve's as
+// middleware, for a route that saves, uploads or streams.
+//
+// These functions use the zero [Config]; [New] makes a [Manager] from any other.
+// Do not mix the two: each would take the other's cookie for junk, or not see it.
+//
+// A page that stays open needs the browser's half too. That is a script which renews
+// the cookie, follows a logout in another tab, and keeps a guest, who is a visitor
+// without cookies. Serve it with [ScriptHandler], and its route with
+// [Manager.HelloHandler].
+//
+// A pad is a shared document that anyone with its link can edit. An embed is a pad
+// in another site's frame, where the visitor has a separate token. A handshake is
+// the HTTP request that opens a socket.
 //
 // The token is a bearer credential and the visitor's only identity, so it is
 //
@@ -50,8 +65,8 @@ type Config struct {
 	// AlsoAccept entry that differs only in having no Prefix.
 	ReadUnprefixed bool
 
-	// Path and Domain are the cookie's scope, which must cover the pages and the
-	// socket. The default is "/" on the request's host alone. Prefer "/pads" to
+	// Path and Domain are the cookie's scope, which must cover every route that
+	// needs the author. The default is "/" on the request's host alone. Prefer "/pads" to
 	// "/pads/", and wrap no route outside it. To change them, see AlsoAccept.
 	Path, Domain string
 
@@ -68,9 +83,9 @@ type Config struct {
 	IgnoreForwarded bool
 
 	// TrustedOrigins lists other origins, such as "https://app.example.com" or
-	// "tauri://localhost", whose sockets may use the cookie. A site that only
+	// "tauri://localhost", whose sockets and requests may use the cookie. A site that only
 	// frames a pad needs no entry. A page on another site gets no Lax cookie; see
-	// "A static page or another origin" in doc/browser.md.
+	// doc/browser.md.
 	TrustedOrigins []string
 
 	// DisableLegacy makes Resolve refuse a token that an old client sends in a
@@ -103,7 +118,7 @@ type Config struct {
 	// Their fields that do not describe a cookie, such as Guests, are ignored. An
 	// entry with another Path or Domain needs another Prefix. To go from A to B with
 	// replicas and rollbacks, deploy "A, also B", then "B, also A", and after MaxAge
-	// "B"; see doc/configuration.md.
+	// "B"; see doc/deployment.md.
 	AlsoAccept []Config
 
 	// Logger receives warnings, and at debug level why a socket became a guest.
@@ -123,8 +138,9 @@ type Manager struct {
 
 	logger                                         *slog.Logger
 	noKeyLog, wrongKeyLog, badDomainLog, guestsLog throttle
+	takenNameLog, refusalLog                       throttle
 	warnedOfLegacy                                 atomic.Bool  // for calls without a ConnState
-	guestsInARow                                   atomic.Int64 // new ones, since a socket last came with a cookie
+	guestsInARow                                   atomic.Int64 // new ones, since a cookie last got through
 }
 
 // std serves the package functions.
@@ -231,12 +247,26 @@ func (p *problems) checkCookie(name string, c Config) {
 		p.check(path == "/", name+".Path", `must be "/" with a __Host- Prefix`)
 		p.check(c.Domain == "", name+".Domain", "must be empty with a __Host- Prefix")
 	}
-	notInPath := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`;?#"<>\`, c) }
-	p.check(path[0] == '/' && len(path) <= maxAttributeLen && !strings.ContainsFunc(path, notInPath),
-		name+".Path", `must be a URL path such as "/pads", percent-encoded, without ";", 1024 bytes at most`)
+	p.check(isCookiePath(path) && len(path) <= maxAttributeLen, name+".Path",
+		`must be a URL path such as "/pads", percent-encoded, without ";", a "{wildcard}" or a "." or ".." segment, 1024 bytes at most`)
 	p.check((&http.Cookie{Name: "token", Domain: c.Domain}).Valid() == nil,
 		name+".Domain", `must be a host name such as "example.com", without scheme or port`)
 	p.check(time.Second <= maxAge && maxAge <= 400*24*time.Hour, name+".MaxAge", "must be from a second to 400 days, the browsers' cap")
+}
+
+// isCookiePath reports whether a browser can ask for a URL that starts with path, as it
+// is spelled. See https://url.spec.whatwg.org/#path-state.
+func isCookiePath(path string) bool {
+	isEncodedByBrowsers := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune("?#\"<>\\`{}", c) }
+	if path[0] != '/' || strings.Contains(path, ";") || strings.ContainsFunc(path, isEncodedByBrowsers) {
+		return false
+	}
+	for segment := range strings.SplitSeq(strings.ToLower(path), "/") {
+		if dots := strings.ReplaceAll(segment, "%2e", "."); dots == "." || dots == ".." {
+			return false
+		}
+	}
+	return true
 }
 
 // checkCall turns a caller's slip into an error instead of a panic.

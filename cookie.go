@@ -94,6 +94,14 @@ func (c *cookie) hasScope(path, domain string) bool {
 	return path == c.path && strings.EqualFold(domain, c.domain)
 }
 
+// encode returns the value with which c holds t.
+func (c *cookie) encode(t Token) (string, error) {
+	if c.writesSealed {
+		return c.keys.seal(c.name, t)
+	}
+	return t.Secret(), nil
+}
+
 // A reading is what a request's cookies say. Its token is zero if none is valid.
 type reading struct {
 	token     Token
@@ -189,6 +197,18 @@ func (m *Manager) hasTwoOwnTokens(r *http.Request) bool {
 	return tokens > 1
 }
 
+// otherCookiePairs returns each "name=value" in the Cookie lines that m does not read.
+func (m *Manager) otherCookiePairs(lines []string) (pairs []string) {
+	for pair := range strings.SplitSeq(strings.Join(lines, ";"), ";") {
+		pair = strings.TrimSpace(pair)
+		name, _, _ := strings.Cut(pair, "=")
+		if pair != "" && m.cookieNamed(strings.TrimSpace(name)) == nil {
+			pairs = append(pairs, pair)
+		}
+	}
+	return pairs
+}
+
 // embedToken returns the token of r's first valid embed cookie, or the zero Token.
 func (m *Manager) embedToken(r *http.Request) (t Token) {
 	for _, c := range m.cookies {
@@ -266,7 +286,10 @@ func (k keyring) open(name, value string) (t Token, key int) {
 // looksSealed reports whether value has the shape of a sealed one that is at most
 // maxAge seconds old. The time is not encrypted, so this needs no key.
 func looksSealed(value string, maxAge int) bool {
-	raw, err := base64.URLEncoding.DecodeString(value)
+	if len(value) > maxValueLen {
+		return false
+	}
+	raw, err := base64.URLEncoding.DecodeString(unescape(value))
 	parts := strings.SplitN(string(raw), "|", 3) // time, body and MAC
 	if err != nil || len(parts) != 3 || len(parts[2]) != sha256.Size {
 		return false

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -22,7 +23,7 @@ var (
 	// ErrCrossOrigin means that the request may not use or change the cookie.
 	ErrCrossOrigin = errors.New("authortoken: cross-origin request")
 	// ErrTokenChanged means that one socket offered two different tokens, or that
-	// its cookie is not the one that its page claims.
+	// a request's cookie is not the one that its page claims.
 	ErrTokenChanged = errors.New("authortoken: token changed")
 )
 
@@ -48,15 +49,18 @@ var (
 	errLegacyOff    = fmt.Errorf("%w: Config.DisableLegacy refuses the message's token; allow cookies and reload the page", ErrNoToken)
 	errLegacySealed = fmt.Errorf("%w: Config.Keys without AcceptPlain refuses the message's token; allow cookies and reload the page", ErrNoToken)
 
-	// One of these is an ordinary race, which the page's next socket wins. The advice is for a run of them.
-	errOtherCookie        = fmt.Errorf("%w: the cookie is not the one that the page claims, as after a login or logout; if this goes on, the hello route gets another cookie than the socket", ErrTokenChanged)
-	errCookieLostOnHello  = fmt.Errorf("%w: the socket has a cookie, but the hello route got none; if this goes on, have the proxy pass the cookie on to that route, and keep it within Config.Path", ErrTokenChanged)
-	errCookieLostOnSocket = fmt.Errorf("%w: the hello route got a cookie, but the socket has none; if this goes on, have the proxy pass the cookie on to the socket's route, and keep it within Config.Path", ErrNoToken)
-	errHelloDown          = fmt.Errorf("%w: the socket has no cookie, and the hello route has not answered the page; if this goes on, check the URL that keepAuthor is given", ErrNoToken)
-	errNoCookieOrPass     = fmt.Errorf("%w: neither the hello route nor the socket got a cookie; wrap that route in Middleware, and set Config.Guests for browsers that keep none", ErrNoToken)
+	// One of these is an ordinary race, which the page's next try wins. The advice is for a run of them.
+	errOtherCookie       = fmt.Errorf("%w: the cookie is not the one that the page claims, as after a login or logout; if this goes on, the hello route gets another cookie than this route", ErrTokenChanged)
+	errCookieLostOnHello = fmt.Errorf("%w: the request has a cookie, but the hello route got none; if this goes on, have the proxy pass the cookie on to that route, and keep it within Config.Path", ErrTokenChanged)
+	errCookieLostHere    = fmt.Errorf("%w: the hello route got a cookie, but this request has none; if this goes on, have the proxy pass the cookie on to this route, and keep it within Config.Path", ErrNoToken)
+	errHelloDown         = fmt.Errorf("%w: the request has no cookie, and the hello route has not answered the page; if this goes on, check the URL that keepAuthor is given", ErrNoToken)
+	errNoCookieOrPass    = fmt.Errorf("%w: neither the hello route nor this request got a cookie; wrap the hello route in Middleware, and set Config.Guests for browsers that keep none", ErrNoToken)
 
-	errBadClaim = fmt.Errorf(`%w: what starts with "authortoken." is not a claim that this release knows; send only what the script's claim() returns`, ErrInvalidToken)
-	errBadQuery = errors.New("authortoken: the hello route's query is malformed or over 2048 bytes, or its nonce is not up to 64 of A-Za-z0-9_-; leave the query to the script")
+	errSuperseded = fmt.Errorf("%w: the response replaces or clears the request's cookie, as when it is revoked; reload the page", ErrTokenChanged)
+
+	errNotAClaim = fmt.Errorf("%w: the %s header holds no claim; send only what the script's claim() returns", ErrInvalidToken, ClaimHeader)
+	errBadClaim  = fmt.Errorf(`%w: what starts with "authortoken." is not a claim that this release knows; send only what the script's claim() returns`, ErrInvalidToken)
+	errBadQuery  = errors.New("authortoken: the hello route's query is malformed or over 2048 bytes, or its nonce is not up to 64 of A-Za-z0-9_-; leave the query to the script")
 )
 
 const (
@@ -70,7 +74,7 @@ const (
 	fetchFirst = `a page on another site gets no Lax cookie, so first fetch a wrapped route over HTTPS with credentials: "include"`
 )
 
-// whyNoToken explains why a socket from a page that may use the cookie has no token.
+// whyNoToken explains why a request from a page that may use the cookie has no token.
 func (m *Manager) whyNoToken(r *http.Request, offered offer) error {
 	if !offered.token.IsZero() {
 		if m.disableLegacy {
@@ -103,7 +107,7 @@ func (m *Manager) whyNoCookie(r *http.Request, advice string) error {
 func (m *Manager) whyCookieIsMissing(r *http.Request, err error) error {
 	for _, c := range m.cookies {
 		if c.isUnopened(r.Header["Cookie"]) {
-			return fmt.Errorf("%w: no key opens the sealed %q cookie; give the socket and the hello route the same Config.Keys on every replica", ErrNoToken, c.name)
+			return fmt.Errorf("%w: no key opens the sealed %q cookie; give this route and the hello route the same Config.Keys on every replica", ErrNoToken, c.name)
 		}
 	}
 	return err
@@ -118,18 +122,22 @@ func whyNoWrite(r *http.Request, err error) error {
 	return err
 }
 
-// whyCrossOrigin explains a refused handshake. It quotes only what parses, so that
+// whyCrossOrigin explains a refused request. It quotes only what parses, so that
 // a header cannot flood or forge a log.
 func (m *Manager) whyCrossOrigin(r *http.Request) error {
 	origin := originOf(r)
 	if origin == "null" {
 		return fmt.Errorf("%w: %s", ErrCrossOrigin, nullOrigin)
 	}
-	if canonicalOrigin(origin) == "" { // New would refuse to trust it
-		return fmt.Errorf("%w: a socket from an unknown origin may not use the cookie of %s; "+
-			"open it from a page that is served over HTTP or HTTPS, not from a file", ErrCrossOrigin, m.hostForLog(r))
+	if origin == "" { // it was Sec-Fetch-Site that told
+		return fmt.Errorf("%w: another origin's link or subresource may not use the cookie of %s; "+
+			"send the request from a page of that host", ErrCrossOrigin, m.hostForLog(r))
 	}
-	return fmt.Errorf("%w: a socket from %s may not use the cookie of %s; if that page is yours, "+
+	if canonicalOrigin(origin) == "" { // New would refuse to trust it
+		return fmt.Errorf("%w: a request from an unknown origin may not use the cookie of %s; "+
+			"send it from a page that is served over HTTP or HTTPS, not from a file", ErrCrossOrigin, m.hostForLog(r))
+	}
+	return fmt.Errorf("%w: a request from %s may not use the cookie of %s; if that page is yours, "+
 		"have the proxy pass the Host header on, or add the page to Config.TrustedOrigins", ErrCrossOrigin, origin, m.hostForLog(r))
 }
 
@@ -160,19 +168,51 @@ func (m *Manager) warnOfLegacy(t Token, conn *ConnState) {
 func (m *Manager) countNewGuest() {
 	const suspicious = 20
 	if n := m.guestsInARow.Add(1); n >= suspicious {
-		m.guestsLog.warn(m.log(), "authortoken: many new guests in a row, and no socket with a cookie; run the checker in examples/check. "+
+		m.guestsLog.warn(m.log(), "authortoken: many new guests in a row, and no socket or request with a cookie; run the checker in examples/check. "+
 			"This is harmless if pages wait for consent, or are only shown in embeds", slog.Int64("guests", n))
 	}
+}
+
+// endRunOfGuests notes that a cookie has got through.
+func (m *Manager) endRunOfGuests() {
+	if m.guestsInARow.Load() > 0 { // reading first spares most calls a write to shared memory
+		m.guestsInARow.Store(0)
+	}
+}
+
+// mentionsToken reports whether r may have one of the library's cookies. Every name
+// ends in "token", so this one scan spares a newcomer several.
+func mentionsToken(r *http.Request) bool {
+	return slices.ContainsFunc(r.Header["Cookie"], func(line string) bool { return strings.Contains(line, "token") })
+}
+
+// warnIfNameIsTaken warns if a write is about to hit a cookie that other code has set.
+func (m *Manager) warnIfNameIsTaken(r *http.Request, writes []write) {
+	for _, w := range writes {
+		if !w.cookie.partitioned && w.cookie.isForeign(r.Header["Cookie"]) {
+			m.takenNameLog.warn(m.log(), "authortoken: replacing a cookie that holds no author token; "+
+				"if other code uses that name, set Config.Prefix", slog.String("cookie", w.cookie.name))
+		}
+	}
+}
+
+// isForeign reports whether c's name holds no token, and its first value is not even a
+// damaged or expired one.
+func (c *cookie) isForeign(lines []string) bool {
+	for value := range cookieValues(lines, c.name) {
+		if strings.HasPrefix(value, "t.") || looksSealed(value, math.MaxInt32) {
+			return false
+		}
+		t, _ := c.find(lines)
+		return t.IsZero()
+	}
+	return false
 }
 
 // warnIfUnopened warns if r has a cookie that looks sealed and unexpired, but does
 // not open. The event says how that is about to cost a visitor their token.
 func (m *Manager) warnIfUnopened(r *http.Request, event string) {
 	lines := r.Header["Cookie"]
-	// Every name ends in "token", so one scan spares a newcomer several.
-	if !slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, "token") }) {
-		return
-	}
 	for _, c := range m.cookies {
 		if !c.isUnopened(lines) {
 			continue
@@ -192,7 +232,8 @@ func (m *Manager) warnIfUnopened(r *http.Request, event string) {
 func (c *cookie) isUnopened(lines []string) bool {
 	seen := 0
 	for value := range cookieValues(lines, c.name) {
-		if seen++; seen <= maxSealedTries && len(value) <= maxValueLen && looksSealed(unescape(value), c.maxAge) {
+		seen++
+		if seen <= maxSealedTries && looksSealed(value, c.maxAge) {
 			t, _ := c.find(lines)
 			return t.IsZero()
 		}
@@ -218,10 +259,11 @@ func (m *Manager) warnIfOutsideDomain(r *http.Request) {
 type throttle struct{ last atomic.Pointer[time.Time] }
 
 func (t *throttle) warn(log *slog.Logger, message string, attrs ...slog.Attr) {
-	last, now := t.last.Load(), time.Now()
-	if last != nil && now.Sub(*last) < time.Minute {
+	last := t.last.Load()
+	if last != nil && time.Since(*last) < time.Minute {
 		return
 	}
+	now := time.Now()
 	if t.last.CompareAndSwap(last, &now) { // of racing calls, one wins
 		log.LogAttrs(context.Background(), slog.LevelWarn, message, attrs...)
 	}

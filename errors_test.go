@@ -2,6 +2,7 @@ package authortoken_test
 
 import (
 	"encoding/base64"
+	"net/http"
 	"net/http/httptest"
 	"strconv"
 	"strings"
@@ -44,11 +45,12 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 		{m.Set(httptest.NewRecorder(), get("Sec-Purpose: prefetch"), authortoken.NewToken()), authortoken.ErrCrossOrigin, "prefetch", "POST"},
 		{resolve("", "Origin: file://"), authortoken.ErrCrossOrigin, "unknown origin", "not from a file"},
 		{resolve("", "Origin: file://pad.example"), authortoken.ErrCrossOrigin, "unknown origin", "not from a file"},
-		{resolve("", crossSite), authortoken.ErrCrossOrigin, "unknown origin", "HTTPS"},
+		{resolve("", crossSite), authortoken.ErrCrossOrigin, "link or subresource", "a page of that host"},
 		{untrusted, authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
 		{resolve("", "Origin: https://app.example"), authortoken.ErrNoToken, `no "token" cookie`, `credentials: "include"`},
 		{resolve("", "Origin: https://pad.example"), authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
 		{resolve("", "Cookie: embed.token=junk"), authortoken.ErrInvalidToken, `"embed.token" cookie`, "reload"},
+		{resolve("", claiming(secretA)), authortoken.ErrInvalidToken, "header holds no claim", "claim() returns"},
 		{resolve("junk"), authortoken.ErrInvalidToken, "in the message", "stop sending"},
 		{resolve(passA), authortoken.ErrInvalidToken, "needs Config.Guests", "GuestPass"},
 		{resolve(secretA), authortoken.ErrNoToken, "DisableLegacy", "allow cookies"},
@@ -61,6 +63,7 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 		assert.LessOrEqual(t, len(cause), 123, "a WebSocket close reason holds no more: %s", cause)
 		assert.Contains(t, cause, c.cause)
 		assert.Contains(t, advice, c.advice)
+		assert.NotContains(t, cause, "socket", "it may be any request")
 		assert.Equal(t, c.advice == "TrustedOrigins", strings.Contains(advice, "TrustedOrigins"))
 	}
 }
@@ -166,7 +169,7 @@ func TestOrdinaryVisitsCauseNoWarning(t *testing.T) {
 		ensure(t, m, get(unopened, "Cookie: token="+issued(t, m, token(t, secretB))))
 
 		time.Sleep(61 * day)
-		for _, cookie := range []string{unopened, cookieA, "Cookie: token=junk", "Cookie: token=MXwyfDM="} {
+		for _, cookie := range []string{unopened, cookieA, "Cookie: token=t.damaged"} {
 			ensure(t, m, get(cookie))
 		}
 		ensure(t, m, request("GET", "https://www.PAD.example:8443/p/x"))
@@ -206,7 +209,7 @@ func TestOnlyAWellShapedValueLooksSealed(t *testing.T) {
 	} {
 		m, log := logged(t, authortoken.Config{})
 		ensure(t, m, get("Cookie: token="+cookies))
-		assert.Equal(t, want, warnings(log), cookies)
+		assert.Equal(t, want, strings.Count(log.String(), "a sealed cookie"), cookies)
 	}
 }
 
@@ -214,4 +217,45 @@ func TestNoDomainIsNeverWarnedOf(t *testing.T) {
 	m, log := logged(t, authortoken.Config{})
 	ensure(t, m, get("X-Forwarded-Host: a.example", "Forwarded: host=b.example"))
 	assert.Empty(t, log.String())
+}
+
+func TestReplacingAnotherCookieOfTheSameNameIsWarnedOf(t *testing.T) {
+	const jwt = "Cookie: token=eyJhbGciOiJIUzI1NiJ9.hush.hush"
+	type call func(*authortoken.Manager, http.ResponseWriter, *http.Request)
+	ensures := func(m *authortoken.Manager, w http.ResponseWriter, r *http.Request) { _, _ = m.Ensure(w, r) }
+	sets := func(m *authortoken.Manager, w http.ResponseWriter, r *http.Request) {
+		_ = m.Set(w, r, authortoken.NewToken())
+	}
+	clears := (*authortoken.Manager).Clear
+	plain, prefixed := authortoken.Config{}, authortoken.Config{Prefix: "ep_"}
+	for name, c := range map[string]struct {
+		config authortoken.Config
+		call   call
+		r      *http.Request
+		want   int
+	}{
+		"minting":                  {plain, ensures, get(jwt), 1},
+		"minting a sealed cookie":  {authortoken.Config{Keys: [][]byte{key1}}, ensures, get(jwt), 1},
+		"an opaque value":          {plain, ensures, get("Cookie: token=hush"), 1},
+		"copying the embed cookie": {plain, ensures, get(jwt, embedA), 1},
+		"copying another name":     {also(plain, prefixed), ensures, get(jwt, "Cookie: ep_token="+secretA), 1},
+		"Set":                      {plain, sets, get(jwt), 1},
+		"Clear":                    {plain, clears, get(jwt), 1},
+		"Clear of another name":    {also(prefixed, plain), clears, get(jwt), 1},
+		"a Prefix":                 {prefixed, ensures, get(jwt), 0},
+		"a name that is only read": {also(prefixed, plain), ensures, get(jwt), 0},
+		"a frame":                  {plain, ensures, get(jwt, iframe), 0},
+		"a namesake beside ours":   {plain, sets, get(jwt, cookieA), 0},
+		"a damaged embed cookie":   {plain, ensures, get(iframe, "Cookie: embed.token=junk"), 0},
+	} {
+		m, log := logged(t, c.config)
+		for range 2 {
+			w := httptest.NewRecorder()
+			c.call(m, w, c.r)
+			assert.NotEmpty(t, w.Header()["Set-Cookie"], name)
+		}
+		assert.Equal(t, c.want, warnings(log), name)
+		assert.Equal(t, c.want, strings.Count(log.String(), `set Config.Prefix" cookie=token`), name)
+		assert.NotContains(t, log.String(), "hush", name)
+	}
 }

@@ -34,14 +34,33 @@ func ExampleEnsure() {
 	// Output: true 1
 }
 
+func ExampleRequire() {
+	save := authortoken.Require(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		token, _ := authortoken.FromContext(r.Context()) // behind Require there always is one
+		fmt.Println("saved by", token)
+		w.WriteHeader(http.StatusNoContent)
+	}))
+
+	for _, origin := range []string{"https://pad.example", "https://other.example"} {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "https://pad.example/save", nil)
+		r.Header.Set("Cookie", "token=t.abcdefghij1234567890")
+		r.Header.Set("Origin", origin)
+		save.ServeHTTP(w, r)
+		fmt.Println(origin, w.Code)
+	}
+	// Output:
+	// saved by token:d3f2616ee43537e8
+	// https://pad.example 204
+	// https://other.example 403
+}
+
 func ExampleResolve() {
 	handshake := httptest.NewRequest(http.MethodGet, "https://pad.example/socket", nil)
 	handshake.Header.Set("Cookie", "token=t.abcdefghij1234567890")
 
 	for _, origin := range []string{"https://pad.example", "https://other.example"} {
 		handshake.Header.Set("Origin", origin)
-		var conn authortoken.ConnState // one for each socket
-		token, err := authortoken.Resolve(handshake, "", &conn)
+		token, err := authortoken.Resolve(handshake, "", nil)
 		fmt.Println(token, errors.Is(err, authortoken.ErrCrossOrigin))
 	}
 	// Output:
@@ -127,24 +146,22 @@ func ExampleToken() {
 	// store: d3f2616ee43537e838606ae4ce3e82bc92b70e987e1334fbbc00af401e83908e
 }
 
-// A test can give its handler a request by any author, under any Config.
-func ExampleNewContext() {
-	tokens, _ := authortoken.New(authortoken.Config{Prefix: "__Host-"})
-	author := authortoken.NewToken()
-
-	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/p/notes", nil)
-	_ = tokens.Set(w, r, author)
-	for _, cookie := range w.Result().Cookies() {
-		if cookie.Value != "" { // Set deletes other copies too
-			r.AddCookie(cookie)
-		}
+// A test can run its handler as any author, under any Config.
+func ExampleManager_AddCookie() {
+	tokens, err := authortoken.New(authortoken.Config{Prefix: "__Host-"})
+	if err != nil {
+		log.Fatal(err)
 	}
-	r = r.WithContext(authortoken.NewContext(r.Context(), author)) // pass this to your handler
+	ann := authortoken.NewToken()
+	save := tokens.Require(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		author, _ := authortoken.FromContext(r.Context())
+		fmt.Println("saved by Ann:", author == ann)
+	}))
 
-	fromCookie, _ := tokens.FromRequest(r)
-	fromContext, _ := authortoken.FromContext(r.Context())
-	fmt.Println(fromCookie == author, fromContext == author)
-	// Output: true true
+	r := httptest.NewRequest(http.MethodPost, "/save", nil)
+	tokens.AddCookie(r, ann)
+	save.ServeHTTP(httptest.NewRecorder(), r)
+	// Output: saved by Ann: true
 }
 
 // A table that is keyed by raw tokens can move to hashes.

@@ -1,6 +1,8 @@
 package authortoken
 
 import (
+	"bytes"
+	"compress/gzip"
 	"crypto/sha256"
 	_ "embed" // for go:embed
 	"encoding/json"
@@ -8,8 +10,9 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
-	"time"
+	"sync"
 )
 
 const (
@@ -64,7 +67,8 @@ func (m *Manager) HelloHandler() http.Handler {
 		}
 
 		query, err := parseHelloQuery(r.URL.RawQuery)
-		next, cleared := m.pending(h) // before a look drops those lines
+		arrived := m.read(r).token
+		isSuperseded := m.isSuperseded(arrived, h, r) // before a look drops those lines
 		if query.onlyLooks {
 			h["Set-Cookie"] = m.otherCookieLines(h)
 		} else {
@@ -81,7 +85,7 @@ func (m *Manager) HelloHandler() http.Handler {
 		default:
 			h.Set("Content-Type", "application/json")
 			h.Set("X-Content-Type-Options", "nosniff")
-			_ = json.NewEncoder(w).Encode(m.answerHello(r, query, next, cleared))
+			_ = json.NewEncoder(w).Encode(m.answerHello(query, arrived, isSuperseded))
 		}
 	})
 }
@@ -91,7 +95,7 @@ func isPreflight(r *http.Request) bool {
 }
 
 // answerPreflight lets a trusted page add headers, as its monitoring script may. The
-// script itself adds none, and its two methods need no permission.
+// script itself adds none here, and its two methods need no permission.
 func (m *Manager) answerPreflight(w http.ResponseWriter, r *http.Request) {
 	if !m.isTrusted(r) {
 		http.Error(w, m.whyCrossOrigin(r).Error(), http.StatusForbidden)
@@ -103,8 +107,9 @@ func (m *Manager) answerPreflight(w http.ResponseWriter, r *http.Request) {
 
 // parseHelloQuery returns what it could read even with an error, so that a look stays a look.
 func parseHelloQuery(raw string) (helloQuery, error) {
-	if len(raw) > maxHelloQueryLen {
-		return helloQuery{}, errBadQuery
+	if len(raw) > maxHelloQueryLen { // too long to parse, but not to search
+		isLook := strings.HasPrefix(raw, "write=no&") || strings.Contains(raw, "&write=no&") || strings.HasSuffix(raw, "&write=no")
+		return helloQuery{onlyLooks: isLook}, errBadQuery
 	}
 	values, err := url.ParseQuery(raw)
 	query := helloQuery{
@@ -119,22 +124,20 @@ func parseHelloQuery(raw string) (helloQuery, error) {
 }
 
 // answerHello names the cookie that arrived, unless the handlers in front want it cleared or
-// replaced by next, as when it is revoked. The script then asks again, and lets them.
-func (m *Manager) answerHello(r *http.Request, query helloQuery, next Token, cleared bool) helloAnswer {
+// replaced, as when it is revoked. The script then asks again, and lets them.
+func (m *Manager) answerHello(query helloQuery, arrived Token, isSuperseded bool) helloAnswer {
 	answer := helloAnswer{Nonce: query.nonce, MaxAge: m.own.maxAge}
-	arrived := m.read(r).token
 	if arrived.IsZero() {
 		if query.wantsPass && m.guests {
 			guest := newGuest()
 			answer.Pass = guest.pass
-			answer.PassFingerprint = guest.token.Hash()[:fingerprintLen]
+			answer.PassFingerprint = guest.token.Fingerprint()
 			m.countNewGuest()
 		}
 		return answer
 	}
-	replaced := !next.IsZero() && next != arrived
-	if !replaced && !cleared {
-		answer.Fingerprint = arrived.Hash()[:fingerprintLen]
+	if !isSuperseded {
+		answer.Fingerprint = arrived.Fingerprint()
 	}
 	return answer
 }
@@ -150,19 +153,76 @@ func (m *Manager) dropEmbedCopy(h http.Header, r *http.Request) {
 }
 
 //go:embed authortoken.js
-var script string
+var script []byte
 
-// ScriptHandler serves authortoken.js, the ES module that keeps a page's sockets with
-// the right author; see doc/browser.md. Any origin may import it, and browsers check for
-// a new version at each load. Do not wrap it in Middleware.
+// A scriptForm is the script in one content coding.
+type scriptForm struct {
+	body []byte
+	etag string
+}
+
+func newScriptForm(body []byte) scriptForm {
+	return scriptForm{body, fmt.Sprintf(`"%.12x"`, sha256.Sum256(body))}
+}
+
+var gzippedScript = sync.OnceValue(func() scriptForm {
+	var body bytes.Buffer
+	w, _ := gzip.NewWriterLevel(&body, gzip.BestCompression) // the level is valid, and a Buffer takes every write
+	_, _ = w.Write(script)
+	_ = w.Close()
+	return newScriptForm(body.Bytes())
+})
+
+// ScriptHandler serves authortoken.js, the ES module that keeps a page's sockets and
+// requests with the right author; see doc/browser.md. It uses gzip if the client accepts
+// that. Any origin may import the script, and browsers check for a new version at each
+// load. Do not wrap it in Middleware.
 func ScriptHandler() http.Handler {
-	etag := fmt.Sprintf(`"%.12x"`, sha256.Sum256([]byte(script)))
+	plain := newScriptForm(script)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
-		h.Set("Content-Type", "text/javascript; charset=utf-8")
+		// Either header shows a compressing handler in front, and some would compress twice.
+		isCompressedInFront := h.Get("Content-Encoding") != "" || hasItem(h["Vary"], "Accept-Encoding")
+		usesGzip := !isCompressedInFront && acceptsGzip(r)
+		form := plain
+		if usesGzip {
+			form = gzippedScript()
+		}
+
 		h.Set("Cache-Control", "no-cache")
-		h.Set("ETag", etag)
+		h.Set("Vary", withItem(h["Vary"], "Accept-Encoding"))
+		h.Set("ETag", form.etag)
 		h.Set("Access-Control-Allow-Origin", "*")
-		http.ServeContent(w, r, "", time.Time{}, strings.NewReader(script))
+		if held := header(r, "If-None-Match"); held == "*" || strings.Contains(held, form.etag) {
+			w.WriteHeader(http.StatusNotModified)
+			return
+		}
+
+		h.Set("Content-Type", "text/javascript; charset=utf-8")
+		if usesGzip {
+			h.Set("Content-Encoding", "gzip")
+		}
+		if !isCompressedInFront {
+			h.Set("Content-Length", strconv.Itoa(len(form.body)))
+		}
+		if r.Method != http.MethodHead {
+			_, _ = w.Write(form.body)
+		}
 	})
+}
+
+// acceptsGzip reads r's Accept-Encoding. See RFC 9110, section 12.5.3.
+func acceptsGzip(r *http.Request) bool {
+	acceptsAny := false
+	for item := range strings.SplitSeq(strings.ToLower(header(r, "Accept-Encoding")), ",") {
+		coding, weight, hasWeight := strings.Cut(item, ";")
+		isAccepted := !hasWeight || strings.ContainsAny(weight, "123456789") // only "q=0" and "q=0.000" refuse
+		switch strings.TrimSpace(coding) {
+		case "gzip", "x-gzip":
+			return isAccepted
+		case "*":
+			acceptsAny = isAccepted
+		}
+	}
+	return acceptsAny
 }

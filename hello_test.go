@@ -1,12 +1,15 @@
 package authortoken_test
 
 import (
+	"compress/gzip"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -113,6 +116,24 @@ func TestHelloQueries(t *testing.T) {
 		assert.NotContains(t, w.Body.String(), "hush")
 		assert.Equal(t, "own", written(t, w.Header(), token(t, secretA), secureLax), "it costs no one their token")
 		assert.Contains(t, w.Header().Get("Cache-Control"), "no-store")
+	}
+}
+
+func TestALookThatIsRefusedSetsNoCookie(t *testing.T) {
+	m, long := manager(t, authortoken.Config{Renew: true}), "x="+strings.Repeat("x", 3000)
+	for query, setsCookie := range map[string]bool{
+		"write=no&" + long:         false,
+		long + "&write=no&nonce=1": false,
+		long + "&write=no":         false,
+		"x=%zz&write=no":           false,
+		long + "&rewrite=no":       true,
+		long + "&write=now":        true,
+	} {
+		for _, cookie := range []string{cookieA, noCookie} {
+			w := serve(m.Middleware(m.HelloHandler()), request("GET", helloURL+query, cookie))
+			assert.Equal(t, http.StatusBadRequest, w.Code)
+			assert.Equal(t, setsCookie, len(w.Header()["Set-Cookie"]) > 0, strings.Replace(query, long, "…", 1))
+		}
 	}
 }
 
@@ -253,7 +274,46 @@ func TestAnUpgradeOfTheScriptReachesBrowsers(t *testing.T) {
 	sum := sha256.Sum256(source)
 	etag := `"` + hex.EncodeToString(sum[:12]) + `"`
 	assert.Equal(t, etag, w.Header().Get("ETag"))
-	for held, want := range map[string]int{etag: http.StatusNotModified, "W/" + etag: http.StatusNotModified, `"older"`: http.StatusOK} {
+	for held, want := range map[string]int{etag: http.StatusNotModified, "*": http.StatusNotModified, "W/" + etag: http.StatusNotModified, `"older"`: http.StatusOK} {
 		assert.Equal(t, want, serve(authortoken.ScriptHandler(), get("If-None-Match: "+held)).Code, held)
+	}
+}
+
+func TestTheScriptIsCompressedIfAccepted(t *testing.T) {
+	handler := authortoken.ScriptHandler()
+	plain := serve(handler, get())
+	for accepted, usesGzip := range map[string]bool{
+		"gzip, deflate, br, zstd": true, "br, GZIP ; q=0.001": true, "x-gzip": true, "*": true, "*;q=0, gzip": true,
+		"": false, "br": false, "identity": false, "gzip;q=0": false, "gzip;q=0.000, *": false, "*;q=0": false, "notgzip": false,
+	} {
+		w := serve(handler, get("Accept-Encoding: "+accepted, "Range: bytes=0-9,20-29"))
+		require.Equal(t, http.StatusOK, w.Code, "Range is ignored")
+		assert.Equal(t, "Accept-Encoding", w.Header().Get("Vary"))
+		assert.Equal(t, strconv.Itoa(w.Body.Len()), w.Header().Get("Content-Length"))
+		assert.Equal(t, usesGzip, w.Header().Get("ETag") != plain.Header().Get("ETag"), accepted)
+		assert.Equal(t, http.StatusNotModified, serve(handler, get("Accept-Encoding: "+accepted, "If-None-Match: "+w.Header().Get("ETag"))).Code)
+		if !usesGzip {
+			assert.Equal(t, plain.Header(), w.Header(), accepted)
+			assert.Equal(t, plain.Body.String(), w.Body.String(), accepted)
+			continue
+		}
+		assert.Equal(t, "gzip", w.Header().Get("Content-Encoding"), accepted)
+		assert.Less(t, w.Body.Len(), plain.Body.Len()/2)
+		unzipped, err := gzip.NewReader(w.Body)
+		require.NoError(t, err)
+		text, err := io.ReadAll(unzipped)
+		require.NoError(t, err)
+		assert.Equal(t, plain.Body.String(), string(text))
+	}
+	assert.Empty(t, serve(handler, request("HEAD", httpsURL)).Body.String())
+}
+
+func TestTheScriptIsNotCompressedTwice(t *testing.T) {
+	plain := serve(authortoken.ScriptHandler(), get())
+	for name, value := range map[string]string{"Vary": "Accept-Encoding", "Content-Encoding": "gzip"} {
+		compressor := inFront(func(w http.ResponseWriter, _ *http.Request) { w.Header().Set(name, value) })
+		w := serve(compressor(authortoken.ScriptHandler()), get("Accept-Encoding: gzip"))
+		assert.Equal(t, plain.Body.String(), w.Body.String(), name)
+		assert.Empty(t, w.Header().Get("Content-Length"), name)
 	}
 }

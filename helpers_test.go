@@ -240,3 +240,41 @@ func sealed(t *testing.T, key []byte, name, secret string) string {
 	require.NoError(t, err)
 	return value
 }
+
+// claiming returns the header line of a claim. Its name is a recorded format.
+func claiming(claim string) string { return "Authortoken-Claim: " + claim }
+
+type middleware = func(http.Handler) http.Handler
+
+func nothing(next http.Handler) http.Handler { return next }
+
+// withOwnHeader hides from next what the response holds so far.
+func withOwnHeader(next http.Handler) http.Handler {
+	return http.TimeoutHandler(next, time.Minute, "")
+}
+
+// chain joins middlewares, the outermost first.
+func chain(all ...middleware) middleware {
+	return func(next http.Handler) http.Handler {
+		for _, wrap := range slices.Backward(all) {
+			next = wrap(next)
+		}
+		return next
+	}
+}
+
+func inFront(f http.HandlerFunc) middleware {
+	return func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			f(w, r)
+			next.ServeHTTP(w, r)
+		})
+	}
+}
+
+// replacing treats each cookie as a revoked one.
+func replacing(m *authortoken.Manager) middleware {
+	return inFront(func(w http.ResponseWriter, r *http.Request) { _ = m.Set(w, r, authortoken.NewToken()) })
+}
+
+func clearing(m *authortoken.Manager) middleware { return inFront(m.Clear) }

@@ -2,17 +2,22 @@ package authortoken
 
 import (
 	"context"
+	"log/slog"
 	"net/http"
+	"strings"
 )
 
 // A page's request goes through four steps, and never goes back: read (cookie.go),
 // locate (place.go), plan and send (write.go). This file calls them in turn.
 
-// Ensure returns the visitor's token. If the request has no valid cookie, it
-// mints a token, sets the cookie and keeps the response out of caches. A returning
-// visitor's response is left alone, unless their cookie is due to be renewed or
-// written in another form, or a tab has only the embed cookie. Call Ensure before
-// the header is written.
+// Ensure returns the visitor's token, and gives a newcomer one. Call it in the
+// handler of a page, before the header is written. [Manager.Middleware] does that
+// for you.
+//
+// If the request has no valid cookie, Ensure mints a token, sets the cookie and keeps
+// the response out of caches. A returning visitor's response is left alone, unless
+// their cookie is due to be renewed or written in another form, or a tab has only the
+// embed cookie.
 //
 // It mints nothing, and returns [ErrNoToken], where the browser may have
 // withheld its cookie or would not store a new one: for another site's POST or
@@ -67,9 +72,13 @@ func (m *Manager) mint(h http.Header, r *http.Request, carried reading, cleared 
 		t = NewToken()
 		err = v.send(h, m.otherCookieLines(h), m.planReplace(v, t))
 	} else {
-		m.warnIfUnopened(r, "replacing a sealed cookie")
 		t = m.firstToken(r.Context())
-		err = v.send(h, h["Set-Cookie"], m.planStore(make([]write, 0, usualWrites), v, t))
+		writes := m.planStore(make([]write, 0, usualWrites), v, t)
+		if mentionsToken(r) {
+			m.warnIfUnopened(r, "replacing a sealed cookie")
+			m.warnIfNameIsTaken(r, writes)
+		}
+		err = v.send(h, h["Set-Cookie"], writes)
 	}
 	if err != nil {
 		return Token{}, err
@@ -89,39 +98,144 @@ func (m *Manager) refresh(h http.Header, r *http.Request, carried reading) (Toke
 	if v.fromEmbed && v.mayWriteOwn() {
 		m.warnIfUnopened(r, "replacing a sealed cookie") // the token is about to take the own cookie's place
 	}
-	if err := v.send(h, h["Set-Cookie"], m.planRefresh(make([]write, 0, usualWrites), v)); err != nil {
+	writes := m.planRefresh(make([]write, 0, usualWrites), v)
+	if v.fromEmbed || v.otherForm {
+		m.warnIfNameIsTaken(r, writes)
+	}
+	if err := v.send(h, h["Set-Cookie"], writes); err != nil {
 		return Token{}, err
 	}
 	return carried.token, nil
 }
 
-// Middleware calls [Manager.Ensure], puts the token in the request's context if
-// there is one, and always calls next. It marks every response "Cache-Control:
-// private, no-cache" and "Vary: Cookie". It does not wrap the ResponseWriter, so
-// hijacking and flushing keep working.
+// Middleware gives the visitor of a page an author. It calls [Manager.Ensure], puts
+// the token in the request's context if there is one, and always calls next, which
+// gets the token from [FromContext]. A route that acts as the author, such as one
+// that saves, needs [Manager.Require] instead.
 //
-// Wrap the routes that serve pad pages, not static assets. The handler must leave
-// those headers and Set-Cookie in place; see "Caches" in doc/deployment.md.
+// A request that has [ClaimHeader] comes from a page that knows its author already,
+// so Middleware only confirms it, as Require does. It then sets no cookie, and the
+// context holds the claimed author or none.
+//
+// Middleware marks every response "Cache-Control: private, no-cache" and "Vary:
+// Cookie", so do not wrap static assets. The handler must leave those headers and
+// Set-Cookie in place; see "Caches" in doc/deployment.md. The ResponseWriter is not
+// wrapped, so hijacking and flushing keep working.
 func (m *Manager) Middleware(next http.Handler) http.Handler {
 	if err := m.checkCall(&http.Request{}); err != nil {
 		m.log().Error("authortoken: the middleware will set no cookie", "error", err)
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if t, onlyInResponse, err := m.ensure(w, r); err == nil {
-			ctx := NewContext(r.Context(), t)
-			if onlyInResponse {
-				ctx = context.WithValue(ctx, mintedKey{m}, t)
-			}
-			r = r.WithContext(ctx)
+		if r != nil && hasClaimHeader(r) {
+			t, _ := m.confirm(w.Header(), r)
+			serveWith(NewContext(r.Context(), t), next, w, r)
+			return
 		}
+
+		t, onlyInResponse, err := m.ensure(w, r)
 		keepPrivate(w.Header())
-		next.ServeHTTP(w, r)
+		if err != nil {
+			next.ServeHTTP(w, r)
+			return
+		}
+		ctx := NewContext(r.Context(), t)
+		if onlyInResponse {
+			ctx = context.WithValue(ctx, mintedKey{m}, t)
+		}
+		serveWith(ctx, next, w, r)
 	})
 }
 
+// Require confirms who sends a request, or answers 403 Forbidden. Wrap in it each
+// route that acts as the author: a save, an upload, an export, an event stream or a
+// socket. The handler gets the token from [FromContext], and can rely on finding one.
+//
+// Require is [Manager.Resolve] with no message and no ConnState. So it refuses another
+// site's request, and it never sets a cookie, makes a new guest, accepts a legacy token
+// or reads the body. A request with the cookie passes, as from a plain form. One with
+// a claim, as the script's author.fetch sends, passes only as the claimed author. That
+// lets a guest in, and keeps a page from writing after a logout in another tab.
+//
+// Require also refuses a cookie that a handler in front has replaced or cleared in the
+// response. A refusal has the error's text, and at most one a minute is logged. Every
+// response is kept out of shared caches. Require does no CORS: for a page on another
+// origin, put your CORS middleware outside it, and allow [ClaimHeader].
+//
+// A login or a logout needs no Require, since it must work from a stale page too.
+func (m *Manager) Require(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := m.checkCall(r); err != nil {
+			http.Error(w, err.Error(), http.StatusInternalServerError)
+			return
+		}
+		t, err := m.confirm(w.Header(), r)
+		if err != nil {
+			m.refusalLog.warn(m.log(), "authortoken: Require refused a request", slog.Any("error", err))
+			http.Error(w, err.Error(), http.StatusForbidden)
+			return
+		}
+		serveWith(NewContext(r.Context(), t), next, w, r)
+	})
+}
+
+// confirm returns the author whom r has already, and marks the response as theirs.
+func (m *Manager) confirm(h http.Header, r *http.Request) (Token, error) {
+	keepPrivateByClaim(h)
+	t, err := m.Resolve(r, "", nil)
+	if err != nil {
+		return Token{}, err
+	}
+	if claim, _ := findClaim(r, ""); strings.HasPrefix(claim, claimPrefix+passPrefix) {
+		return t, nil // a guest has no cookie to be replaced
+	}
+	if m.isSuperseded(t, h, r) {
+		return Token{}, errSuperseded
+	}
+	m.endRunOfGuests()
+	return t, nil
+}
+
+// isSuperseded reports whether the response clears the cookie that holds t, or gives
+// it another token, as a handler in front does with a revoked one.
+func (m *Manager) isSuperseded(t Token, h http.Header, r *http.Request) bool {
+	next, cleared := m.pending(h)
+	if next.IsZero() {
+		next, _ = r.Context().Value(mintedKey{m}).(Token)
+	}
+	return cleared || !next.IsZero() && next != t
+}
+
+// serveWith calls next with a copy of r that has ctx. What next writes in that copy is
+// then put in r, as if there had been no copy: net/http removes the temporary files of
+// r's form, and a tracing middleware reads r's route.
+func serveWith(ctx context.Context, next http.Handler, w http.ResponseWriter, r *http.Request) {
+	inner := r.WithContext(ctx)
+	defer func() { // also after a panic, which a handler in front may recover
+		parsedForm := inner.Form != nil && r.Form == nil
+		if parsedForm || inner.MultipartForm != r.MultipartForm {
+			r.Form, r.PostForm, r.MultipartForm = inner.Form, inner.PostForm, inner.MultipartForm
+		}
+		if inner.Pattern != r.Pattern {
+			copyRoute(r, inner)
+		}
+	}()
+	next.ServeHTTP(w, inner)
+}
+
+// copyRoute copies the pattern that a ServeMux has matched, and its wildcards' values.
+func copyRoute(to, from *http.Request) {
+	to.Pattern = from.Pattern
+	for segment := range strings.SplitSeq(from.Pattern, "/") {
+		if strings.HasPrefix(segment, "{") && segment != "{$}" {
+			name := strings.Trim(segment, "{.}")
+			to.SetPathValue(name, from.PathValue(name))
+		}
+	}
+}
+
 // FromRequest returns the token in the request's cookie and never mints one. The
-// error is [ErrNoToken], or [ErrInvalidToken] for a malformed plain cookie. It finds
-// no guest, so for an import or export, see doc/integration.md.
+// error is [ErrNoToken], or [ErrInvalidToken] for a malformed plain cookie. It reads
+// no claim and so finds no guest; most routes want [Manager.Require] and [FromContext].
 //
 // It cannot touch the response, so a route whose answer depends on the token must
 // itself send "Cache-Control: private, no-cache", or "no-store". Otherwise a
@@ -189,15 +303,59 @@ func (m *Manager) replace(w http.ResponseWriter, r *http.Request, t Token) error
 		return whyNoWrite(r, errForeignChange)
 	}
 	m.warnIfOutsideDomain(r)
+	writes := m.planReplace(v, t)
+	m.warnIfNameIsTaken(r, writes)
 	h := w.Header()
-	return v.send(h, m.otherCookieLines(h), m.planReplace(v, t))
+	return v.send(h, m.otherCookieLines(h), writes)
 }
 
-// Ensure is [Manager.Ensure] with the zero Config.
+// AddCookie makes r come from the author t, for a handler's test or a Go client. It
+// adds the cookie that t's browser would send, sealed if the Config has Keys, in place
+// of any earlier one. The zero Token makes r a newcomer's.
+func (m *Manager) AddCookie(r *http.Request, t Token) {
+	if err := m.addCookie(r, t); err != nil {
+		m.log().Warn("authortoken: the cookie was not added", "error", err)
+	}
+}
+
+func (m *Manager) addCookie(r *http.Request, t Token) error {
+	if err := m.checkCall(r); err != nil {
+		return err
+	}
+	pairs := m.otherCookiePairs(r.Header["Cookie"])
+	if !t.IsZero() {
+		value, err := m.own.encode(t)
+		if err != nil {
+			return err
+		}
+		pairs = append(pairs, m.own.name+"="+value)
+	}
+	if r.Header == nil {
+		r.Header = http.Header{}
+	}
+	r.Header.Del("Cookie")
+	if len(pairs) > 0 {
+		r.Header.Set("Cookie", strings.Join(pairs, "; "))
+	}
+	return nil
+}
+
+// Ensure returns the visitor's token, and sets a cookie with a new one if they have
+// none. Call it in the handler of a page, before the header is written. The error is
+// [ErrNoToken] where a new cookie could replace one that the browser withheld, as on
+// another site's POST. It is [Manager.Ensure] with the zero Config.
 func Ensure(w http.ResponseWriter, r *http.Request) (Token, error) { return std.Ensure(w, r) }
 
-// Middleware is [Manager.Middleware] with the zero Config.
+// Middleware gives the visitor of a page a token, as [Ensure] does, and keeps the
+// response out of shared caches. It always calls next, which gets the token from
+// [FromContext]. It is [Manager.Middleware] with the zero Config.
 func Middleware(next http.Handler) http.Handler { return std.Middleware(next) }
+
+// Require guards a route that acts as the author, such as one that saves. It calls next
+// only for a request that has a token already and does not come from another site, and
+// answers any other with 403 Forbidden. The handler gets the token from [FromContext].
+// It is [Manager.Require] with the zero Config.
+func Require(next http.Handler) http.Handler { return std.Require(next) }
 
 // FromRequest is [Manager.FromRequest] with the zero Config.
 func FromRequest(r *http.Request) (Token, error) { return std.FromRequest(r) }
@@ -220,9 +378,10 @@ func NewContext(ctx context.Context, t Token) context.Context {
 	return context.WithValue(ctx, tokenKey{}, &t)
 }
 
-// FromContext returns the token that [Middleware] found or minted, and false if
-// there is none. A later Set or Clear does not change it. For a socket, use
-// [Resolve], which checks the origin.
+// FromContext returns the token that [Require] confirmed, or that [Middleware] found
+// or minted, and false if there is none. A later Set or Clear does not change it.
+// Middleware does not check where a request comes from, so a socket, or a route that
+// changes anything, needs Require or [Resolve].
 func FromContext(ctx context.Context) (Token, bool) {
 	if ctx != nil {
 		if t, ok := ctx.Value(tokenKey{}).(*Token); ok {

@@ -2,12 +2,16 @@ package authortoken_test
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"io"
+	"mime/multipart"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
+	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -155,6 +159,12 @@ func TestSetAndClearRefuse(t *testing.T) {
 		get(cookieA, "Sec-Fetch-Site: none", document, "Sec-Purpose: prefetch;prerender"),
 		request("GET", httpURL, cookieA, "Sec-Purpose: prefetch"),
 		request("GET", httpURL, cookieA, "Purpose: prefetch"),
+		get(cookieA, "Sec-Purpose: other", "Purpose: Prefetch"),
+		get(cookieA, sameOrigin, fetch, "X-Sec-Purpose: prefetch"),
+		get(cookieA, "X-Moz: prefetch"),
+		get(cookieA, "X-Purpose: preview"),
+		get(cookieA, sameOrigin, fetch, "HX-Preloaded: true"),
+		get(cookieA, sameOrigin, fetch, "Next-Router-Prefetch: 1"),
 	} {
 		require.ErrorIs(t, m.Set(w, r, token(t, secretB)), authortoken.ErrCrossOrigin)
 		m.Clear(w, r)
@@ -227,6 +237,7 @@ func TestPageAllocations(t *testing.T) {
 		"Ensure with Renew":     {ensuring(renewing), again, 2},
 		"Middleware":            {plain.Middleware(page), again, 4},
 		"Middleware with Renew": {renewing.Middleware(page), again, 5},
+		"Require":               {renewing.Require(page), withClaim(again, claimA), 4},
 	} {
 		assert.LessOrEqual(t, allocs(t, func() {
 			clear(w.Header())
@@ -322,4 +333,223 @@ func TestOneTokenAcrossAWrapperWithItsOwnHeaders(t *testing.T) {
 			assert.Equal(t, c.Name == "token", c.Value == outer.Secret(), "each Manager has its own token")
 		}
 	}
+}
+
+func TestRequire(t *testing.T) {
+	const cookieB, foreign = "Cookie: token=" + secretB, "Origin: https://other.example"
+	changed, none, crossOrigin := authortoken.ErrTokenChanged, authortoken.ErrNoToken, authortoken.ErrCrossOrigin
+	for name, c := range map[string]struct {
+		headers []string
+		want    string
+		err     error
+	}{
+		"a plain form":           {[]string{cookieA, sameOrigin, document}, secretA, nil},
+		"curl":                   {[]string{cookieA}, secretA, nil},
+		"a tab":                  {[]string{cookieA, claiming(claimA)}, secretA, nil},
+		"an embed":               {[]string{embedA, claiming(claimA)}, secretA, nil},
+		"a guest":                {[]string{claiming(claimGuest)}, guestA, nil},
+		"a guest's socket":       {[]string{handshake, "Sec-WebSocket-Protocol: authortoken, " + claimGuest}, guestA, nil},
+		"a trusted origin":       {[]string{cookieA, crossSite, "Origin: https://app.example"}, secretA, nil},
+		"no cookie":              {nil, "", none},
+		"a stale page":           {[]string{cookieB, claiming(claimA)}, "", changed},
+		"after a logout":         {[]string{claiming(claimA)}, "", none},
+		"a legacy token":         {[]string{claiming(secretA)}, "", authortoken.ErrInvalidToken},
+		"another site's form":    {[]string{cookieA, crossSite, document, foreign}, "", crossOrigin},
+		"the same on plain HTTP": {[]string{cookieA, foreign}, "", crossOrigin},
+		"another site's guest":   {[]string{crossSite, foreign, claiming(claimGuest)}, "", crossOrigin},
+		"a sibling's form":       {[]string{cookieA, "Sec-Fetch-Site: same-site", "Origin: https://a.pad.example"}, "", crossOrigin},
+	} {
+		t.Run(name, func(t *testing.T) {
+			m, log := logged(t, authortoken.Config{Renew: true, Guests: true, TrustedOrigins: []string{"https://app.example"}})
+			r := request("POST", httpsURL, c.headers...)
+			r = r.WithContext(authortoken.NewContext(r.Context(), authortoken.NewToken()))
+			body := strings.NewReader("token=" + secretB)
+			r.Body = io.NopCloser(body)
+			serve(m.Require(echoHash), r)
+			w := serve(m.Require(echoHash), r)
+
+			assert.Empty(t, w.Header()["Set-Cookie"])
+			assert.Empty(t, w.Header()["Access-Control-Allow-Origin"])
+			assert.Equal(t, private, w.Header().Get("Cache-Control"))
+			assert.Equal(t, "Cookie, Authortoken-Claim", w.Header().Get("Vary"))
+			assert.EqualValues(t, body.Size(), body.Len(), "the body is unread")
+			if c.err == nil {
+				assert.Equal(t, token(t, c.want).Hash(), w.Body.String())
+				assert.Empty(t, log.String())
+				return
+			}
+			assert.Equal(t, http.StatusForbidden, w.Code)
+			assert.Regexp(t, "^"+c.err.Error()+".*\n$", w.Body.String())
+			assert.Equal(t, 1, warnings(log), "two refusals are logged once")
+			assert.Contains(t, log.String(), c.err.Error())
+			assert.NotRegexp(t, "socket|"+secretA[2:]+"|"+secretB[2:], w.Body.String()+log.String())
+		})
+	}
+}
+
+func TestRequireConfirmsNoCookieThatIsOnItsWayOut(t *testing.T) {
+	m, _ := logged(t, authortoken.Config{Renew: true, Guests: true})
+	ensuring := inFront(func(w http.ResponseWriter, r *http.Request) { _, _ = m.Ensure(w, r) })
+	for name, c := range map[string]struct {
+		front middleware
+		r     *http.Request
+		want  int
+	}{
+		"renewed":               {m.Middleware, get(cookieA), http.StatusOK},
+		"renewed out of view":   {chain(ensuring, m.Middleware, withOwnHeader), get(cookieA), http.StatusOK},
+		"just minted":           {m.Middleware, get(), http.StatusForbidden},
+		"replaced":              {replacing(m), get(cookieA), http.StatusForbidden},
+		"replaced, and claimed": {chain(replacing(m), m.Middleware), get(cookieA, claiming(claimA)), http.StatusForbidden},
+		"replaced out of view":  {chain(replacing(m), m.Middleware, withOwnHeader), get(cookieA), http.StatusForbidden},
+		"cleared":               {clearing(m), get(cookieA), http.StatusForbidden},
+		"a guest has none":      {ensuring, get(claiming(claimGuest)), http.StatusOK},
+	} {
+		assert.Equal(t, c.want, serve(c.front(m.Require(echoHash)), c.r).Code, name)
+	}
+}
+
+func TestRequireKeepsOtherCacheHeaders(t *testing.T) {
+	cors := inFront(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Vary", "Origin")
+		w.Header().Set("Cache-Control", "public, no-store")
+	})
+	w := serve(chain(cors, authortoken.Middleware, authortoken.Require)(echoHash), get(cookieA, claiming(claimA)))
+	assert.Equal(t, []string{private + ", no-store"}, w.Header()["Cache-Control"])
+	assert.Equal(t, []string{"Origin, Cookie, Authortoken-Claim"}, w.Header()["Vary"])
+}
+
+func TestRequireWithoutAManager(t *testing.T) {
+	for _, m := range []*authortoken.Manager{nil, {}} {
+		w := serve(m.Require(echoHash), get(cookieA))
+		assert.Equal(t, http.StatusInternalServerError, w.Code)
+		assert.Contains(t, w.Body.String(), "call to New")
+	}
+}
+
+func TestACookieBehindRequireEndsARunOfGuests(t *testing.T) {
+	for header, want := range map[string]int{cookieA: 0, claiming(claimGuest): 1} {
+		m, log := logged(t, authortoken.Config{Guests: true})
+		for range 20 {
+			serve(m.HelloHandler(), request("GET", helloURL+"nonce=1&guest=new"))
+			serve(m.Require(echoHash), get(header))
+		}
+		assert.Equal(t, want, warnings(log), header)
+	}
+}
+
+func TestMiddlewareOnlyConfirmsAClaim(t *testing.T) {
+	m := manager(t, authortoken.Config{Renew: true, Guests: true})
+	for name, c := range map[string]struct {
+		r    *http.Request
+		want string
+	}{
+		"a tab":          {get(cookieA, claiming(claimA)), token(t, secretA).Hash()},
+		"a guest":        {get(claiming(claimGuest)), token(t, guestA).Hash()},
+		"a stale page":   {get("Cookie: token="+secretB, claiming(claimA)), "none"},
+		"after a logout": {get(claiming(claimA)), "none"},
+		"junk":           {get(cookieA, claiming("junk")), "none"},
+	} {
+		w := serve(m.Middleware(echoHash), c.r.WithContext(authortoken.NewContext(t.Context(), authortoken.NewToken())))
+		assert.Equal(t, c.want, w.Body.String(), name)
+		assert.Empty(t, w.Header()["Set-Cookie"], name)
+		assert.Equal(t, private, w.Header().Get("Cache-Control"), name)
+		assert.Equal(t, "Cookie, Authortoken-Claim", w.Header().Get("Vary"), name)
+	}
+	assert.NotEmpty(t, serve(m.Middleware(echoHash), get(claiming(""))).Header()["Set-Cookie"], "an empty header counts as absent")
+}
+
+// The script's fetch has the mode of a service worker's request, whose POST may not write on plain HTTP.
+func TestALoginWithAClaimIsNotTakenForARelayedOne(t *testing.T) {
+	r := request("POST", "http://localhost/login", sameOrigin, fetch, "Sec-Fetch-Mode: same-origin")
+	require.Error(t, authortoken.Set(httptest.NewRecorder(), r, token(t, secretA)))
+
+	w := httptest.NewRecorder()
+	require.NoError(t, authortoken.Set(w, withClaim(r, claimGuest), token(t, secretA)))
+	assert.Equal(t, "own", written(t, w.Header(), token(t, secretA), lax))
+}
+
+var wrappers = map[string]middleware{
+	"Middleware": authortoken.Middleware,
+	"Require":    authortoken.Require,
+	"both":       chain(authortoken.Middleware, authortoken.Require),
+}
+
+func TestAnUploadsTemporaryFileIsRemoved(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	files := func() int {
+		entries, _ := os.ReadDir(dir)
+		return len(entries)
+	}
+	var body bytes.Buffer
+	form := multipart.NewWriter(&body)
+	file, err := form.CreateFormFile("file", "notes.txt")
+	require.NoError(t, err)
+	_, err = file.Write(make([]byte, 2000))
+	require.NoError(t, err)
+	require.NoError(t, form.Close())
+
+	recovering := func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			defer func() { assert.NotNil(t, recover()) }()
+			next.ServeHTTP(w, r)
+		})
+	}
+	for name, wrap := range wrappers {
+		for _, claim := range []string{"", claimA} {
+			srv := httptest.NewServer(recovering(wrap(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+				assert.NoError(t, r.ParseMultipartForm(1000))
+				assert.Equal(t, 1, files(), name)
+				panic("which must not matter")
+			}))))
+			r, err := http.NewRequestWithContext(t.Context(), "POST", srv.URL, bytes.NewReader(body.Bytes()))
+			require.NoError(t, err)
+			r.Header = get(cookieA, claiming(claim), "Content-Type: "+form.FormDataContentType()).Header
+			resp, err := srv.Client().Do(r)
+			require.NoError(t, err)
+			require.NoError(t, resp.Body.Close())
+			srv.Close() // which waits for the request to be over
+			assert.Zero(t, files(), name)
+		}
+	}
+}
+
+func TestAHandlerInFrontSeesTheRouteAndTheForm(t *testing.T) {
+	const pattern = "POST /p/{pad}/{rest...}"
+	mux := http.NewServeMux()
+	mux.HandleFunc(pattern, func(_ http.ResponseWriter, r *http.Request) { assert.NoError(t, r.ParseForm()) })
+	for name, wrap := range wrappers {
+		r := request("POST", "https://pad.example/p/notes/a/b", cookieA, "Content-Type: application/x-www-form-urlencoded")
+		r.Body = io.NopCloser(strings.NewReader("text=hello"))
+		serve(wrap(mux), r)
+		assert.Equal(t, pattern, r.Pattern, name)
+		assert.Equal(t, "notes", r.PathValue("pad"), name)
+		assert.Equal(t, "a/b", r.PathValue("rest"), name)
+		assert.Equal(t, "hello", r.PostFormValue("text"), name)
+		_, found := authortoken.FromContext(r.Context())
+		assert.False(t, found, "its context is its own")
+	}
+}
+
+func TestAddCookie(t *testing.T) {
+	for _, c := range []authortoken.Config{{}, {Prefix: "__Host-", Keys: [][]byte{key1}, ReadUnprefixed: true}} {
+		m, author := manager(t, c), authortoken.NewToken()
+		r := get("Cookie: a=1; token="+secretA, "Cookie: b=2;")
+		m.AddCookie(r, authortoken.NewToken())
+		m.AddCookie(r, author)
+		assert.Regexp(t, `^a=1; b=2; `+c.Prefix+`token=[^;]+$`, r.Header.Get("Cookie"))
+		assert.Equal(t, c.Keys == nil, strings.Contains(r.Header.Get("Cookie"), author.Secret()))
+		assert.Equal(t, author.Hash(), serve(m.Require(echoHash), r).Body.String())
+
+		bare := &http.Request{}
+		m.AddCookie(bare, author)
+		assertReads(t, m, author.Secret(), bare.Header["Cookie"]...)
+		m.AddCookie(bare, authortoken.Token{})
+		assert.Empty(t, bare.Header)
+	}
+
+	log := defaultLog(t)
+	manager(t, authortoken.Config{}).AddCookie(nil, authortoken.NewToken())
+	(*authortoken.Manager)(nil).AddCookie(get(), authortoken.NewToken())
+	assert.Equal(t, 2, warnings(log))
 }

@@ -14,7 +14,7 @@ import (
 // This file reads where a request comes from and where it was sent: first the origin
 // check, then what proxies report, and last the parsers of headers.
 
-// mayUseCookie reports whether a handshake may use the cookie that it carries.
+// mayUseCookie reports whether a request may use the cookie that it carries.
 // http.CrossOriginProtection cannot tell: it lets every GET through.
 func (m *Manager) mayUseCookie(r *http.Request) bool {
 	switch header(r, "Sec-Fetch-Site") {
@@ -249,11 +249,15 @@ func (m *Manager) forwarded(r *http.Request, param string) string {
 	return forwardedParam(header(r, "Forwarded"), param)
 }
 
+// maxHeaderLen bounds the work that one header can cause. All that the library wants of a
+// header is at its start, and no origin, host or claim is nearly this long.
+const maxHeaderLen = 2048
+
 // header is Header.Get for a key that is already canonical, which saves most of
-// its time.
+// its time. It cuts the value at maxHeaderLen.
 func header(r *http.Request, key string) string {
 	if lines := r.Header[key]; len(lines) > 0 {
-		return lines[0]
+		return lines[0][:min(len(lines[0]), maxHeaderLen)]
 	}
 	return ""
 }

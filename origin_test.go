@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -310,4 +311,34 @@ func FuzzForwarded(f *testing.F) {
 		require.True(t, secure(hop+";proto=https,"+line))
 		require.False(t, secure(hop+","+line))
 	})
+}
+
+func TestNoHugeHeaderIsCopied(t *testing.T) {
+	m, _ := logged(t, authortoken.Config{Renew: true, Guests: true, Domain: "pad.example", TrustedOrigins: []string{"https://app.example"}})
+	handlers := []http.Handler{m.Middleware(m.HelloHandler()), m.Require(echoHash), http.HandlerFunc(m.Clear), authortoken.ScriptHandler()}
+	junk := strings.Repeat("\xff", 1<<20)
+	for _, start := range []string{"", "ws://", "https://", "host=", "token=t", "authortoken."} {
+		value := start + junk
+		for name := range strings.FieldsSeq(`Origin Referer Host Forwarded X-Forwarded-Host X-Forwarded-Port X-Forwarded-Proto Cookie
+			Authortoken-Claim Sec-WebSocket-Protocol Sec-Fetch-Site Sec-Fetch-Dest Sec-Purpose X-Moz Accept Accept-Encoding If-None-Match`) {
+			for _, r := range []*http.Request{
+				request("POST", helloURL+"nonce=1", "Origin: https://pad.example:8443"),
+				request("GET", helloURL+"nonce=1", sameOrigin, fetch, "Sec-Fetch-Mode: same-origin"),
+			} {
+				r.Header.Set(name, value)
+				if name == "Host" {
+					r.Host = value
+				}
+				var before, after runtime.MemStats
+				runtime.ReadMemStats(&before)
+				for _, h := range handlers {
+					serve(h, r)
+				}
+				runtime.ReadMemStats(&after)
+				assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(len(junk)), "%s: %s", name, start)
+			}
+		}
+	}
+	_, err := m.Resolve(get(cookieA, "Origin: https://pad.example"+junk), "", nil)
+	assert.ErrorIs(t, err, authortoken.ErrCrossOrigin)
 }

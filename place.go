@@ -1,7 +1,6 @@
 package authortoken
 
 import (
-	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -138,9 +137,10 @@ func hasSafeMethod(r *http.Request) bool {
 }
 
 // isRelayed reports whether r looks like a navigation that a service worker
-// passed on, which loses its destination.
+// passed on, which loses its destination. The script's author.fetch has the same
+// mode, but no navigation has a claim.
 func isRelayed(r *http.Request) bool {
-	if header(r, "Sec-Fetch-Dest") != "empty" {
+	if header(r, "Sec-Fetch-Dest") != "empty" || hasClaimHeader(r) {
 		return false
 	}
 	mode := header(r, "Sec-Fetch-Mode")
@@ -154,10 +154,18 @@ func isHandshake(r *http.Request) bool {
 	return r.Method == http.MethodConnect || header(r, "Sec-Websocket-Key") != "" || header(r, "Sec-Websocket-Version") != ""
 }
 
-// isPrefetch reports whether the browser is loading a page ahead of a click that
-// may never come. Prerendering counts. Purpose is the header's older name.
+// isPrefetch reports whether a page is being loaded ahead of a click that may never
+// come. Prerendering and previews count.
 func isPrefetch(r *http.Request) bool {
-	return strings.HasPrefix(cmp.Or(header(r, "Sec-Purpose"), header(r, "Purpose")), "prefetch")
+	// The first is the standard. Turbo sends the second, and older browsers the others.
+	for _, name := range []string{"Sec-Purpose", "X-Sec-Purpose", "Purpose", "X-Purpose", "X-Moz"} {
+		purpose := strings.ToLower(header(r, name))
+		if strings.Contains(purpose, "prefetch") || purpose == "preview" {
+			return true
+		}
+	}
+	// These are from htmx's preload extension, and from Next.js.
+	return header(r, "Hx-Preloaded") == "true" || header(r, "Next-Router-Prefetch") != ""
 }
 
 // isCrossSitePost reports whether another site sent the browser's tab here with

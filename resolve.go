@@ -36,11 +36,14 @@ func (c *ConnState) assign(a author) (first Token, decided bool) {
 	return c.first.Load().token, decided
 }
 
-// Resolve returns the token of the visitor behind a socket. The request r is its
-// handshake, of which only Header and Host are read. messageToken is what the
-// socket's first message offers beside the cookie: the script's claim, a guest's
-// pass, an old client's own token (the legacy token), or "". conn is the socket's
-// state, and may be nil.
+// Resolve returns the token of the visitor behind a socket. The request r is the
+// socket's handshake, of which only Header and Host are read. Call Resolve before you
+// accept the socket, and refuse it on an error.
+//
+// messageToken is "" unless the client identifies itself in a message, as socket.io's
+// does. Then call Resolve when that message arrives, with what it offers beside the
+// cookie: the script's claim, a guest's pass, or an old client's own token (the legacy
+// token). conn is the socket's state, and may be nil.
 //
 // The cookie wins. Without one, a valid legacy token is used, with one warning for
 // each conn (or each Manager, if conn is nil). Otherwise the error is [ErrNoToken],
@@ -57,11 +60,12 @@ func (c *ConnState) assign(a author) (first Token, decided bool) {
 // Config.TrustedOrigins. For any other, only a legacy token counts, and without it
 // the error is [ErrCrossOrigin].
 //
-// A page that uses the script of [ScriptHandler] sends a claim, in messageToken or
-// among the handshake's subprotocols, to say whom it takes the visitor for. Resolve
-// then returns that author or an error: [ErrTokenChanged] if a cookie says otherwise,
-// [ErrNoToken] if the cookie is missing, and [ErrInvalidToken] for a malformed claim.
-// Close such a socket. The script asks again, and the page's next socket gets in.
+// A page that uses the script of [ScriptHandler] sends a claim, to say whom it takes
+// the visitor for. Resolve looks for one in messageToken, then in [ClaimHeader], and
+// then among the handshake's subprotocols. It returns that author or an error:
+// [ErrTokenChanged] if a cookie says otherwise, [ErrNoToken] if the cookie is missing,
+// and [ErrInvalidToken] for a malformed claim. The script then asks again who the
+// visitor is, and the page's next socket gets in.
 func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState) (Token, error) {
 	hasHandshake := r != nil
 	if !hasHandshake {
@@ -102,7 +106,11 @@ func (m *Manager) Resolve(r *http.Request, messageToken string, conn *ConnState)
 	return Token{}, m.whyNoToken(r, offered)
 }
 
-// Resolve is [Manager.Resolve] with the zero Config.
+// Resolve returns the token of the visitor behind a socket, from the cookie in the
+// socket's handshake r. Call it before you accept the socket, and refuse that on an
+// error: the visitor has no cookie, or another site has opened the socket. Pass "" and
+// nil, unless your clients send a token in a message. It is [Manager.Resolve] with the
+// zero Config, which explains those two arguments.
 func Resolve(r *http.Request, messageToken string, conn *ConnState) (Token, error) {
 	return std.Resolve(r, messageToken, conn)
 }
@@ -137,10 +145,8 @@ func (m *Manager) admitByCookie(t Token, conn *ConnState) (Token, error) {
 	if first != t {
 		return Token{}, errOtherAuthor
 	}
-	// Only a new socket shows that cookies reach sockets. Reading first spares the
-	// ordinary one a write to shared memory.
-	if decided && m.guestsInARow.Load() > 0 {
-		m.guestsInARow.Store(0)
+	if decided { // only a new socket shows that cookies reach sockets
+		m.endRunOfGuests()
 	}
 	return t, nil
 }
@@ -158,6 +164,10 @@ func (m *Manager) admitByMessage(t Token, conn *ConnState) (Token, error) {
 // closes a socket for which the server chose none.
 const Subprotocol = "authortoken"
 
+// ClaimHeader is the request header in which the script's author.fetch sends the page's
+// claim. A guest's claim holds their pass, so keep this header out of logs.
+const ClaimHeader = "Authortoken-Claim"
+
 // A claim says whom a page takes its visitor for, which it learnt from the hello route. It
 // can only make Resolve stricter. The format is specified in doc/design.md.
 const (
@@ -167,15 +177,40 @@ const (
 	claimUnknown = "unknown" // the route has not answered yet
 )
 
-// findClaim returns what follows the prefix of the message's claim, or else of the first
-// among the handshake's subprotocols.
+// Claim returns the claim for the cookie that r carries, or "". Write it into the page,
+// and pass it to the script's keepAuthor as the option claim. A returning visitor's
+// socket then opens without waiting for the hello route.
+//
+// It is "" for a newcomer, whose browser may not keep the cookie, for a guest, and if
+// the response replaces or clears the cookie. A claim from here is no credential, but
+// belongs to one visitor, so Claim keeps the response out of shared caches. Call it
+// before the header is written.
+func (m *Manager) Claim(w http.ResponseWriter, r *http.Request) string {
+	if m.checkWrite(w, r) != nil {
+		return ""
+	}
+	carried := m.read(r)
+	if carried.token.IsZero() || m.checkEmbedCookie(r, carried) != nil || m.isSuperseded(carried.token, w.Header(), r) {
+		return ""
+	}
+	keepPrivate(w.Header())
+	return claimPrefix + claimCookie + carried.token.Fingerprint()
+}
+
+func hasClaimHeader(r *http.Request) bool { return header(r, ClaimHeader) != "" }
+
+// findClaim returns the message's claim, or else all that ClaimHeader holds, or else the
+// first claim among the handshake's subprotocols.
 func findClaim(r *http.Request, messageToken string) (claim string, found bool) {
-	if claim, found = strings.CutPrefix(messageToken, claimPrefix); found {
+	if strings.HasPrefix(messageToken, claimPrefix) {
+		return messageToken, true
+	}
+	if claim = header(r, ClaimHeader); claim != "" {
 		return claim, true
 	}
 	for _, line := range r.Header["Sec-Websocket-Protocol"] {
 		for item := range strings.SplitSeq(line, ",") {
-			if claim, found = strings.CutPrefix(textproto.TrimString(item), claimPrefix); found {
+			if claim = textproto.TrimString(item); strings.HasPrefix(claim, claimPrefix) {
 				return claim, true
 			}
 		}
@@ -183,17 +218,21 @@ func findClaim(r *http.Request, messageToken string) (claim string, found bool) 
 	return "", false
 }
 
-// resolveClaim is Resolve for a socket with a claim. It never makes a new guest.
+// resolveClaim is Resolve for a request with a claim. It never makes a new guest.
 func (m *Manager) resolveClaim(r *http.Request, claim string, conn *ConnState) (Token, error) {
 	if !m.mayUseCookie(r) {
 		return Token{}, m.whyCrossOrigin(r)
+	}
+	claim, ok := strings.CutPrefix(claim, claimPrefix)
+	if !ok {
+		return Token{}, errNotAClaim
 	}
 	t := m.read(r).token
 	fingerprint, namesCookie := strings.CutPrefix(claim, claimCookie)
 	switch {
 	case namesCookie && isFingerprint(fingerprint):
 		if t.IsZero() {
-			return Token{}, m.whyCookieIsMissing(r, errCookieLostOnSocket)
+			return Token{}, m.whyCookieIsMissing(r, errCookieLostHere)
 		}
 		if own := t.fingerprint(); string(own[:]) != fingerprint {
 			return Token{}, errOtherCookie
@@ -219,12 +258,15 @@ func (m *Manager) resolveClaim(r *http.Request, claim string, conn *ConnState) (
 }
 
 func isFingerprint(s string) bool {
+	if len(s) != fingerprintLen {
+		return false
+	}
 	for _, c := range []byte(s) {
 		if (c < '0' || c > '9') && (c < 'a' || c > 'f') {
 			return false
 		}
 	}
-	return len(s) == fingerprintLen
+	return true
 }
 
 // A guest has no cookie, so only their page can remember them. It remembers a
@@ -293,7 +335,7 @@ func (c *ConnState) IsGuest() bool { return c.GuestPass() != "" }
 
 // GuestPass returns the secret that brings a guest back as the same author. A page
 // with the script has it already. Send it to any other, and have that return it as
-// the message's token when its socket reconnects; see doc/browser.md. It is "" for
+// the message's token when its socket reconnects; see doc/server.md. It is "" for
 // anyone but a guest, and for a nil c.
 func (c *ConnState) GuestPass() string {
 	if c == nil {

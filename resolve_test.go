@@ -4,7 +4,9 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"regexp"
 	"strings"
 	"sync"
@@ -166,6 +168,55 @@ func offering(r *http.Request, lines ...string) *http.Request {
 	return r
 }
 
+func withClaim(r *http.Request, claim string) *http.Request {
+	r = r.Clone(r.Context())
+	r.Header.Set("Authortoken-Claim", claim)
+	return r
+}
+
+func TestClaimHeaderHoldsNothingElse(t *testing.T) {
+	m := manager(t, authortoken.Config{Guests: true})
+	for _, value := range []string{secretA, passA, "undefined", "c.d3f2616ee43537e8", claimA + ", " + claimA} {
+		for _, cookie := range []string{cookieA, noCookie} {
+			tok, err := m.Resolve(get(cookie, claiming(value)), "", new(authortoken.ConnState))
+			require.ErrorIs(t, err, authortoken.ErrInvalidToken, value)
+			assert.Zero(t, tok)
+			assert.NotContains(t, err.Error(), value)
+		}
+	}
+}
+
+func TestClaimNamesOnlyACookieThatArrivedAndStays(t *testing.T) {
+	m := manager(t, authortoken.Config{Renew: true, Guests: true})
+	for name, c := range map[string]struct {
+		front middleware
+		r     *http.Request
+		want  string
+	}{
+		"own cookie":           {nothing, get(cookieA), claimA},
+		"embed cookie":         {nothing, get(embedA, iframe), claimA},
+		"renewed":              {m.Middleware, get(cookieA), claimA},
+		"no cookie":            {nothing, get(), ""},
+		"just minted":          {m.Middleware, get(), ""},
+		"guest":                {m.Middleware, get(claiming(claimGuest)), ""},
+		"replaced":             {replacing(m), get(cookieA), ""},
+		"replaced out of view": {chain(replacing(m), m.Middleware, withOwnHeader), get(cookieA), ""},
+		"cleared":              {clearing(m), get(cookieA), ""},
+		"another site's POST":  {nothing, request("POST", httpsURL, embedA, crossSite, document), ""},
+	} {
+		w := serve(c.front(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = io.WriteString(w, m.Claim(w, r))
+		})), c.r)
+		assert.Equal(t, c.want, w.Body.String(), name)
+		if c.want != "" {
+			assert.Equal(t, private, w.Header().Get("Cache-Control"), name)
+		}
+	}
+	assert.Empty(t, m.Claim(nil, get(cookieA)))
+	assert.Empty(t, m.Claim(httptest.NewRecorder(), nil))
+	assert.Empty(t, (*authortoken.Manager)(nil).Claim(httptest.NewRecorder(), get(cookieA)))
+}
+
 func TestClaims(t *testing.T) {
 	const foreign, cookieB = "Origin: https://other.example", "Cookie: token=" + secretB
 	plain, guests := authortoken.Config{}, authortoken.Config{Guests: true, TrustedOrigins: []string{"https://app.example"}}
@@ -181,13 +232,13 @@ func TestClaims(t *testing.T) {
 		"embed cookie":           {guests, get(embedA), claimA, secretA, nil},
 		"trusted origin":         {guests, get(cookieA, "Origin: https://app.example"), claimA, secretA, nil},
 		"another cookie":         {guests, get(cookieB), claimA, "login or logout", changed},
-		"cookie is lost":         {guests, get(), claimA, "on to the socket's route", none},
-		"cookie is junk":         {guests, get("Cookie: token=junk"), claimA, "the socket has none", none},
+		"cookie is lost":         {guests, get(), claimA, "on to this route", none},
+		"cookie is junk":         {guests, get("Cookie: token=junk"), claimA, "this request has none", none},
 		"cookie does not open":   {authortoken.Config{Keys: [][]byte{key1}}, otherKey, claimA, "same Config.Keys", none},
 		"guest":                  {guests, get(), claimGuest, guestA, nil},
 		"guest with a cookie":    {guests, get(cookieA), claimGuest, "the hello route got none", changed},
 		"guest without Guests":   {plain, get(), claimGuest, "Config.Guests", none},
-		"nobody":                 {guests, get(), claimNone, "wrap that route", none},
+		"nobody":                 {guests, get(), claimNone, "wrap the hello route", none},
 		"nobody with a cookie":   {plain, get(cookieA), claimNone, "the hello route got none", changed},
 		"unknown with a cookie":  {guests, get(cookieA), claimUnknown, secretA, nil},
 		"unknown without one":    {guests, get(), claimUnknown, "has not answered", none},
@@ -213,6 +264,10 @@ func TestClaims(t *testing.T) {
 				{offering(c.r, "chat", "authortoken,\t"+c.claim+" ,x"), ""},
 				{offering(c.r, c.claim), secretB},              // a legacy token does not get round a claim
 				{offering(c.r, "authortoken."+passB), c.claim}, // the message's claim comes first
+				{withClaim(c.r, c.claim), ""},
+				{withClaim(c.r, "authortoken."+passB), c.claim},
+				{withClaim(offering(c.r, "authortoken."+passB), c.claim), secretB}, // and the header's second
+				{withClaim(offering(c.r, c.claim), ""), ""},                        // unless it is empty
 			} {
 				for _, conn := range []*authortoken.ConnState{{}, nil} {
 					m, log := logged(t, c.config)

@@ -160,18 +160,30 @@ func (t Token) digest() [sha256.Size]byte {
 // IsZero reports whether t is the zero Token.
 func (t Token) IsZero() bool { return t.head[0] == 0 }
 
-// String returns a fingerprint that is safe to log: "token:" and the first 16
-// digits of [Token.Hash], or "token:none". It differs for each token, so that
-// using it as a map key by mistake does not merge authors.
+// Equal reports whether t == u. It is for packages such as go-cmp, which do not
+// compare unexported fields.
+func (t Token) Equal(u Token) bool { return t == u }
+
+// Fingerprint returns the first 16 digits of [Token.Hash], or "" for the zero Token.
+// It is safe to show and to log, and is what the script's id() returns in the page.
+func (t Token) Fingerprint() string {
+	if t.IsZero() {
+		return ""
+	}
+	digits := t.fingerprint()
+	return string(digits[:])
+}
+
+// String returns "token:" and the [Token.Fingerprint], or "token:none". It differs
+// for each token, so that using it as a map key by mistake does not merge authors.
 func (t Token) String() string {
 	if t.IsZero() {
 		return "token:none"
 	}
-	fingerprint := t.fingerprint()
-	return "token:" + string(fingerprint[:])
+	return "token:" + t.Fingerprint()
 }
 
-// fingerprint returns the start of Hash, without an allocation.
+// fingerprint is Fingerprint without an allocation.
 func (t Token) fingerprint() (digits [fingerprintLen]byte) {
 	sum := t.digest()
 	hex.Encode(digits[:], sum[:fingerprintLen/2])

@@ -158,3 +158,12 @@ func FuzzToken(f *testing.F) {
 		}
 	})
 }
+
+func TestFingerprintAndEqual(t *testing.T) {
+	long := "t." + strings.Repeat("a", 40)
+	assert.Equal(t, "d3f2616ee43537e8", token(t, secretA).Fingerprint())
+	assert.Empty(t, authortoken.Token{}.Fingerprint())
+	assert.True(t, token(t, long).Equal(token(t, long)))
+	assert.False(t, token(t, long).Equal(token(t, long+"aaaa")))
+	assert.False(t, token(t, secretA).Equal(authortoken.Token{}))
+}

@@ -140,6 +140,22 @@ func keepPrivate(h http.Header) {
 		return // send has been here; this spares Middleware a sixth of a renewal
 	}
 	control, vary := privateHeaders(h)
+	setCacheHeaders(h, control, vary)
+}
+
+// keepPrivateByClaim is keepPrivate for an answer that depends on the claim too. Two
+// guests in one browser share its cache, and differ in nothing else.
+func keepPrivateByClaim(h http.Header) {
+	control, vary := privateHeaders(h)
+	if vary == "Cookie" {
+		vary = "Cookie, " + ClaimHeader // this spares an allocation
+	} else {
+		vary = withItem([]string{vary}, ClaimHeader)
+	}
+	setCacheHeaders(h, control, vary)
+}
+
+func setCacheHeaders(h http.Header, control, vary string) {
 	values := []string{control, vary}
 	h["Cache-Control"] = values[0:1:1]
 	h["Vary"] = values[1:2:2]
