@@ -41,16 +41,12 @@ func (q question) url(route url.URL, nonce string) *url.URL {
 	return &route
 }
 
-// A helloAnswer has a wrong verdict unless HelloHandler made it, for this very request,
-// and a browser would let the page read it. Its cookies include those of any redirects.
+// A helloAnswer's cookies include those of any redirects.
 type helloAnswer struct {
 	response
 	Nonce, Fingerprint, Pass string
 	MaxAge                   int
-	wrong                    verdict
 }
-
-func (a helloAnswer) isWrong() bool { return a.wrong != verdict{} }
 
 // knowsLooks is false for an older release, whose answer has no lifetime either.
 func (a helloAnswer) knowsLooks() bool { return a.MaxAge > 0 }
@@ -62,28 +58,28 @@ const (
 	skipTheRedirect      = " Give keepAuthor the route's final URL, or redirect there with 307 or 308 and keep the query."
 )
 
-// ask follows redirects on the route's own origin only, as -header may hold secrets.
-func (b *browser) ask(q question) helloAnswer {
+// ask fails unless HelloHandler made the answer, for this very request, and a browser would
+// let the page read it. It follows redirects on the route's own origin only, as -header
+// may hold secrets.
+func (b *browser) ask(q question) (helloAnswer, error) {
 	nonce := rand.Text()
 	target := q.url(*b.hello, nonce)
 	var redirects []helloAnswer
 	for {
-		a := b.fetchHello(q, target)
-		if a.isWrong() {
-			return a
+		a, err := b.fetchHello(q, target)
+		if err != nil {
+			return helloAnswer{}, err
 		}
 		next := redirectTarget(target, a.status, a.header)
 		if next == nil {
-			a.wrong = b.judgeAnswer(q, a, nonce, redirects)
 			for _, redirect := range redirects {
 				a.addCookies(redirect.all)
 			}
-			return a
+			return a, b.judgeAnswer(q, a, nonce, redirects)
 		}
 		redirects = append(redirects, a)
-		a.wrong = b.judgeRedirect(q, a, next, len(redirects))
-		if a.isWrong() {
-			return a
+		if err := b.judgeRedirect(q, a, next, len(redirects)); err != nil {
+			return helloAnswer{}, err
 		}
 		target = next
 		target.User = b.hello.User
@@ -91,7 +87,7 @@ func (b *browser) ask(q question) helloAnswer {
 }
 
 // fetchHello makes one request.
-func (b *browser) fetchHello(q question, target *url.URL) helloAnswer {
+func (b *browser) fetchHello(q question, target *url.URL) (helloAnswer, error) {
 	r := (&http.Request{Method: q.method(), URL: target, Header: b.headerAfter(q.visit, target)}).WithContext(b.ctx)
 	fetch := ownFetch
 	if b.helloIsElsewhere() {
@@ -107,67 +103,67 @@ func (b *browser) fetchHello(q question, target *url.URL) helloAnswer {
 
 	resp, err := b.client.Do(r)
 	if err != nil {
-		return helloAnswer{wrong: b.giveUp(err)}
+		return helloAnswer{}, err
 	}
 	defer resp.Body.Close()
 	a := helloAnswer{response: responseOf(resp)}
 	_ = json.NewDecoder(io.LimitReader(resp.Body, 1<<10)).Decode(&a) // any other body lacks the nonce
-	return a
+	return a, nil
 }
 
-// judgeRedirect returns no verdict if a fetch can go on to next, after so many redirects.
-func (b *browser) judgeRedirect(q question, a helloAnswer, next *url.URL, count int) verdict {
+// judgeRedirect returns nil if a fetch can go on to next, after so many redirects.
+func (b *browser) judgeRedirect(q question, a helloAnswer, next *url.URL, count int) error {
 	keepsMethod := a.status == http.StatusTemporaryRedirect || a.status == http.StatusPermanentRedirect
 	redirect := fmt.Sprintf("The route redirects with %s to %q", statusText(a.status), b.redact(next.Path))
 	switch {
 	case q.inFrame && !keepsMethod:
-		return verdict{fault, redirect + ", which turns a frame's POST into a GET, so an embed can replace the visitor's own cookie." + skipTheRedirect}
+		return fault(redirect + ", which turns a frame's POST into a GET, so an embed can replace the visitor's own cookie." + skipTheRedirect)
 	case next.Scheme != b.hello.Scheme || !strings.EqualFold(next.Host, b.hello.Host):
-		return b.giveUpAtRedirect(a)
+		return b.helloDetour(a)
 	case count > maxRedirects:
-		return verdict{fault, redirect + ", and the redirects do not end." + skipTheRedirect}
+		return fault(redirect + ", and the redirects do not end." + skipTheRedirect)
 	case !b.pageMayRead(a.header):
-		return verdict{fault, redirect + ", without the CORS headers that a page on another origin needs. Give keepAuthor the route's final URL."}
+		return fault(redirect + ", without the CORS headers that a page on another origin needs. Give keepAuthor the route's final URL.")
 	}
 	for _, c := range []*http.Cookie{q.visit.own, q.visit.embed} {
 		if c != nil && b.sends(c, b.hello) && !b.sends(c, next) {
-			return verdict{fault, redirect + ", which is outside the cookie's Path, so each fetch replaces the author. Serve the route within Config.Path."}
+			return fault(redirect + ", which is outside the cookie's Path, so each fetch replaces the author. Serve the route within Config.Path.")
 		}
 	}
-	return verdict{}
+	return nil
 }
 
-// judgeAnswer returns no verdict if the script would accept a, which is no redirect.
-func (b *browser) judgeAnswer(q question, a helloAnswer, nonce string, redirects []helloAnswer) verdict {
+// judgeAnswer returns nil if the script would accept a, which is no redirect.
+func (b *browser) judgeAnswer(q question, a helloAnswer, nonce string, redirects []helloAnswer) error {
 	if err := b.detour("hello route", b.hello, a.status, a.header); err != nil {
-		return b.giveUp(err)
+		return err
 	}
 	ledElsewhere := len(redirects) > 0 && a.Nonce == ""
 	switch {
 	case a.status == http.StatusTooManyRequests:
-		return b.giveUp(fmt.Errorf("the hello route answered %s", statusText(a.status)))
+		return fmt.Errorf("the hello route answered %s", statusText(a.status))
 	case ledElsewhere && a.status == http.StatusNoContent:
-		return verdict{fault, "The route redirects with " + statusText(redirects[0].status) + ", and the query is lost on the way." + skipTheRedirect}
+		return fault("The route redirects with " + statusText(redirects[0].status) + ", and the query is lost on the way." + skipTheRedirect)
 	case ledElsewhere && !q.inFrame: // a frame asks only after a tab has got past any login
-		return b.giveUpAtRedirect(redirects[0])
+		return b.helloDetour(redirects[0])
 	case a.status == http.StatusForbidden:
-		return verdict{fault, "The route refuses the page's " + q.method() + ". Have the proxy pass Host and Origin on, or list the page in TrustedOrigins."}
+		return fault("The route refuses the page's " + q.method() + ". Have the proxy pass Host and Origin on, or list the page in TrustedOrigins.")
 	case a.Nonce == "":
-		return verdict{fault, "A " + q.method() + " got " + statusText(a.status) + ", and not HelloHandler's answer. Serve that for GET and POST, and have the proxy pass the query on."}
+		return fault("A " + q.method() + " got " + statusText(a.status) + ", and not HelloHandler's answer. Serve that for GET and POST, and have the proxy pass the query on.")
 	case a.Nonce != nonce:
-		return verdict{fault, "The route gave an earlier request's answer." + keepHelloOutOfCaches}
+		return fault("The route gave an earlier request's answer." + keepHelloOutOfCaches)
 	case !isPrivate(a.header):
-		return verdict{fault, "The route's Cache-Control lets a cache give its answer to others." + keepHelloOutOfCaches}
+		return fault("The route's Cache-Control lets a cache give its answer to others." + keepHelloOutOfCaches)
 	case !b.pageMayRead(a.header):
-		return verdict{fault, "A browser keeps the route's answer from the page. List the page in TrustedOrigins, and add no CORS headers of your own."}
+		return fault("A browser keeps the route's answer from the page. List the page in TrustedOrigins, and add no CORS headers of your own.")
 	}
-	return verdict{}
+	return nil
 }
 
-// giveUpAtRedirect is for one that may lead to a login. If it leads to the route, then
+// helloDetour is for a redirect that may lead to a login. If it leads to the route, then
 // checking only the new URL would hide it.
-func (b *browser) giveUpAtRedirect(a helloAnswer) verdict {
-	return b.giveUp(fmt.Errorf("%w; -hello must stay the URL that the page gives keepAuthor, so change both", b.detour("hello route", b.hello, a.status, a.header)))
+func (b *browser) helloDetour(a helloAnswer) error {
+	return fmt.Errorf("%w; -hello must stay the URL that the page gives keepAuthor, so change both", b.detour("hello route", b.hello, a.status, a.header))
 }
 
 // pageMayRead is the CORS check of a fetch with credentials.

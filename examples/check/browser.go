@@ -2,33 +2,26 @@ package main
 
 import (
 	"context"
-	"encoding/base64"
 	"fmt"
 	"maps"
 	"net"
 	"net/http"
-	"net/http/cookiejar"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
-	"unicode/utf8"
-
-	"golang.org/x/net/publicsuffix"
 )
 
 // A browser makes the checks' requests.
 type browser struct {
 	options
-	ctx     context.Context
-	client  *http.Client
-	second  time.Duration     // see network
-	first   response          // of the first visit
-	results map[string]result // of the checks so far
+	ctx    context.Context
+	client *http.Client
+	second time.Duration // see network
 
-	silence   error  // why a request got no answer
-	oddStatus string // a status unlike the first visit's, as from a firewall
+	// Later checks build on what earlier ones found.
+	first   response // of the first visit
+	results map[string]result
 }
 
 // A trip is one way for a request to come about, as its Sec-Fetch-* headers tell it.
@@ -87,8 +80,8 @@ func (r response) withoutTokens() response {
 // alone gets the embed cookie without the own.
 func (r response) isStranger() bool { return r.embed != nil && r.own == nil }
 
-// get requests the page, with a cookie unless that is nil.
-func (b *browser) get(t trip, cookie *http.Cookie) response {
+// load requests the page, with a cookie unless that is nil.
+func (b *browser) load(t trip, cookie *http.Cookie) (response, error) {
 	r := (&http.Request{URL: b.page, Header: b.header(cookie)}).WithContext(b.ctx)
 	r.Header.Set("Accept", "text/html,*/*")
 	if t != typed || b.sendsSecFetch() {
@@ -103,27 +96,34 @@ func (b *browser) get(t trip, cookie *http.Cookie) response {
 	}
 	resp, err := b.client.Do(r)
 	if err != nil {
-		b.silence = err
-		return response{}
+		return response{}, err
 	}
 	defer resp.Body.Close()
-
-	got := responseOf(resp)
-	if b.first.status != 0 && got.status != b.first.status {
-		b.oddStatus = statusText(got.status)
-		if got.status >= http.StatusInternalServerError || got.status == http.StatusTooManyRequests {
-			b.silence = fmt.Errorf("the page answered %s", b.oddStatus)
-		}
-	}
-	return got
+	return responseOf(resp), nil
 }
 
-// try is get for a request that a sound site's firewall may refuse or drop.
+// get is load for an answer that a check will judge. That must have the first visit's
+// status, or else it came from something in front of the pad, such as a firewall.
+func (b *browser) get(t trip, cookie *http.Cookie) (response, error) {
+	got, err := b.load(t, cookie)
+	switch {
+	case err != nil:
+		return response{}, err
+	case got.status == b.first.status:
+		return got, nil
+	case got.status >= http.StatusInternalServerError || got.status == http.StatusTooManyRequests:
+		return response{}, fmt.Errorf("the page answered %s", statusText(got.status))
+	}
+	return response{}, cannotTell("The server answered " + statusText(got.status) + ".")
+}
+
+// visit loads the page as a newcomer who has typed its URL.
+func (b *browser) visit() (response, error) { return b.get(typed, nil) }
+
+// try is load for a newcomer's request that a sound site's firewall may refuse or drop.
 func (b *browser) try(t trip) response {
-	silence, oddStatus := b.silence, b.oddStatus
-	r := b.get(t, nil)
-	b.silence, b.oddStatus = silence, oddStatus
-	return r
+	got, _ := b.load(t, nil) // a dropped request sets no cookie
+	return got
 }
 
 // visitEmbed loads the page as a newcomer in another site's frame. It reports false if no
@@ -135,12 +135,6 @@ func (b *browser) visitEmbed() (frame response, hasEmbeds bool) {
 	}
 	frame = b.try(framed)
 	return frame, frame.isStranger()
-}
-
-// giveUp ends the run, because a request got no answer that can be judged.
-func (b *browser) giveUp(why error) verdict {
-	b.silence = why
-	return verdict{result: noAnswer}
 }
 
 // redirectTarget returns where the answer to a request for u redirects, or nil.
@@ -184,7 +178,13 @@ func (b *browser) header(cookies ...*http.Cookie) http.Header {
 // headerAfter is for a request to u after the visit. That may need the server's other
 // cookies too. A token that it would not get is the scope check's matter.
 func (b *browser) headerAfter(visit response, u *url.URL) http.Header {
-	return b.header(slices.DeleteFunc(slices.Clone(visit.all), func(c *http.Cookie) bool { return !isOurs(c) && !b.sends(c, u) })...)
+	var sent []*http.Cookie
+	for _, c := range visit.all {
+		if isOurs(c) || b.sends(c, u) {
+			sent = append(sent, c)
+		}
+	}
+	return b.header(sent...)
 }
 
 func (b *browser) origin() string { return b.page.Scheme + "://" + b.page.Host }
@@ -195,52 +195,4 @@ func (b *browser) isHTTPS() bool { return b.page.Scheme == "https" }
 func (b *browser) sendsSecFetch() bool {
 	host := strings.ToLower(strings.TrimSuffix(b.page.Hostname(), "."))
 	return b.isHTTPS() || strings.HasSuffix("."+host, ".localhost") || net.ParseIP(host).IsLoopback()
-}
-
-// These match a token that was just minted, plain or sealed; see doc/sealing.md.
-const plainToken, sealedToken = `t\.[0-9A-Za-z]{20}`, `[\w-]{128}`
-
-var (
-	ourName      = regexp.MustCompile(`^[\w-]*(embed\.)?token$`)
-	plainValue   = regexp.MustCompile("^" + plainToken + "$")
-	sealedFields = regexp.MustCompile(`^\d{10}\|([\w-]{52})\|`)
-)
-
-// isOurs tells the library's cookies from the host's others, whatever the Prefix.
-func isOurs(c *http.Cookie) bool {
-	return ourName.MatchString(c.Name) && (plainValue.MatchString(tokenIn(c)) || isSealed(c))
-}
-
-// tokenIn returns c's value without the "server~" that HAProxy may put before it.
-func tokenIn(c *http.Cookie) string { return c.Value[strings.LastIndexByte(c.Value, '~')+1:] }
-
-func isSealed(c *http.Cookie) bool {
-	raw, _ := base64.URLEncoding.DecodeString(tokenIn(c)) // junk matches nothing
-	fields := sealedFields.FindSubmatch(raw)
-	if len(tokenIn(c)) != 128 || fields == nil {
-		return false
-	}
-	body, _ := base64.URLEncoding.DecodeString(string(fields[1]))
-	return !utf8.Valid(body) // text would be a neighbour's that is only signed
-}
-
-// expired reports whether c, which was set after start, may be too old by now.
-func expired(c *http.Cookie, start time.Time) bool {
-	return c.MaxAge > 0 && time.Since(start).Seconds() >= float64(c.MaxAge)
-}
-
-// lacksHTTPS reports whether c is Secure, while the page or u is on plain HTTP. The
-// jar makes an exception for localhost, which not every browser does.
-func (b *browser) lacksHTTPS(c *http.Cookie, u *url.URL) bool {
-	return c.Secure && (!b.isHTTPS() || u.Scheme != "https")
-}
-
-// sends reports whether a browser that got c from the page would send it to u.
-func (b *browser) sends(c *http.Cookie, u *url.URL) bool {
-	if b.lacksHTTPS(c, u) {
-		return false
-	}
-	jar, _ := cookiejar.New(&cookiejar.Options{PublicSuffixList: publicsuffix.List}) // it never fails
-	jar.SetCookies(b.page, []*http.Cookie{c})
-	return len(jar.Cookies(u)) > 0
 }

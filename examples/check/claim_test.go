@@ -122,32 +122,32 @@ func TestSocketsAreJudgedByWhetherTheyClose(t *testing.T) {
 		text   string
 	}
 	atOnce(t, map[string]testCase{
-		"closes":                             {sound, named, ok, "a guest stays one author"},
-		"closes, no -author":                 {sound, bare, ok, "lets a guest in"},
-		"closes after a message":             {waits, sentNamed, ok, "a guest stays one author"},
-		"closes after a message, no -author": {waits, sent, ok, "lets a guest in"},
-		"closes, and never speaks":           {lastingSocket{tokens: tokens, isMute: true}, bare, ok, "lets a guest in"},
-		"answers 403, no -author":            {resolvingFirst(sound, rig.Status(http.StatusForbidden)), bare, ok, "lets a guest in"},
-		"says why and closes":                {lastingSocket{tokens: tokens, refusalMessage: "no"}, named, ok, "heeds a claim"},
-		"socket.io, no -author":              {socketIO.ServeHandler(nil), socketIOFlags, ok, "lets a guest in"},
+		"closes":                             {sound, named, resultOK, "a guest stays one author"},
+		"closes, no -author":                 {sound, bare, resultOK, "lets a guest in"},
+		"closes after a message":             {waits, sentNamed, resultOK, "a guest stays one author"},
+		"closes after a message, no -author": {waits, sent, resultOK, "lets a guest in"},
+		"closes, and never speaks":           {lastingSocket{tokens: tokens, isMute: true}, bare, resultOK, "lets a guest in"},
+		"answers 403, no -author":            {resolvingFirst(sound, rig.Status(http.StatusForbidden)), bare, resultOK, "lets a guest in"},
+		"says why and closes":                {lastingSocket{tokens: tokens, refusalMessage: "no"}, named, resultOK, "heeds a claim"},
+		"socket.io, no -author":              {socketIO.ServeHandler(nil), socketIOFlags, resultOK, "lets a guest in"},
 
-		"hangs":                             {hangs, named, fault, leftOpen},
-		"hangs, no -author":                 {hangs, bare, fault, leftOpen},
-		"hangs after a message":             {waitsHangs, sentNamed, fault, leftOpen},
-		"hangs after a message, no -author": {waitsHangs, sent, fault, leftOpen},
-		"hangs if the cookie has changed":   {lastingSocket{tokens: tokens, hangsAfter: authortoken.ErrTokenChanged}, named, fault, leftOpen},
-		"hangs if the cookie has gone":      {lastingSocket{tokens: tokens, hangsAfter: authortoken.ErrNoToken}, named, fault, leftOpen},
-		"says why and hangs":                {lastingSocket{tokens: tokens, refusalMessage: "44", hangsAfter: errAny}, named, fault, leftOpen},
-		"hangs in the handshake":            {resolvingFirst(sound, neverAnswers), named, fault, "handshake with a false claim gets no answer"},
+		"hangs":                             {hangs, named, resultFault, leftOpen},
+		"hangs, no -author":                 {hangs, bare, resultFault, leftOpen},
+		"hangs after a message":             {waitsHangs, sentNamed, resultFault, leftOpen},
+		"hangs after a message, no -author": {waitsHangs, sent, resultFault, leftOpen},
+		"hangs if the cookie has changed":   {lastingSocket{tokens: tokens, hangsAfter: authortoken.ErrTokenChanged}, named, resultFault, leftOpen},
+		"hangs if the cookie has gone":      {lastingSocket{tokens: tokens, hangsAfter: authortoken.ErrNoToken}, named, resultFault, leftOpen},
+		"says why and hangs":                {lastingSocket{tokens: tokens, refusalMessage: "44", hangsAfter: errAny}, named, resultFault, leftOpen},
+		"hangs in the handshake":            {resolvingFirst(sound, neverAnswers), named, resultFault, "handshake with a false claim gets no answer"},
 
-		"ignores the claim, no -author":   {deaf, []string{"-send", "hi"}, fault, "got in or its page hangs"},
-		"loses the cookie, no -author":    {withOnlyCookie("session", sound), bare, fault, "true claim is closed.* pass the cookie on"},
-		"loses embed cookies, no -author": {withOnlyCookie("token", sound), bare, fault, `pass the cookie "embed.token" on to the socket`},
-		"refuses guests, no -author":      {lastingSocket{tokens: noGuests}, bare, fault, "guest's socket is refused"},
+		"ignores the claim, no -author":   {deaf, []string{"-send", "hi"}, resultFault, "got in or its page hangs"},
+		"loses the cookie, no -author":    {withOnlyCookie("session", sound), bare, resultFault, "true claim is closed.* pass the cookie on"},
+		"loses embed cookies, no -author": {withOnlyCookie("token", sound), bare, resultFault, `pass the cookie "embed.token" on to the socket`},
+		"refuses guests, no -author":      {lastingSocket{tokens: noGuests}, bare, resultFault, "guest's socket is refused"},
 
-		"waits for a message that never comes": {waits, bare, cannotTell, "give that with -send"},
-		"ignores the claim, or only greets":    {deaf, bare, cannotTell, "If not, this is a fault"},
-		"closes every socket":                  {withOnlyCookie("session", lastingSocket{tokens: noGuests}), bare, cannotTell, "and one with no claim too"},
+		"waits for a message that never comes": {waits, bare, resultCannotTell, "give that with -send"},
+		"ignores the claim, or only greets":    {deaf, bare, resultCannotTell, "If not, this is a fault"},
+		"closes every socket":                  {withOnlyCookie("session", lastingSocket{tokens: noGuests}), bare, resultCannotTell, "and one with no claim too"},
 	}, func(t *testing.T, c testCase) {
 		base := rig.Serve(t, "https", host, split(pad(t, config{Guests: true}), c.socket))
 		args := []string{"-insecure", "-hello", base + "/hello", "-socket", base + "/socket"}
@@ -156,7 +156,7 @@ func TestSocketsAreJudgedByWhetherTheyClose(t *testing.T) {
 		}
 		o := checkAtPace(t, briskPace, append(args, base+"/p/x")...)
 		assert.Regexp(t, "\nclaim +"+string(c.result)+" .*"+c.text, o.output)
-		if c.result == fault {
+		if c.result == resultFault {
 			o.assertFaults(t, "claim", "")
 		} else {
 			assert.Equal(t, exitSound, o.code, o.output)

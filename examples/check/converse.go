@@ -56,26 +56,32 @@ func (b *browser) dial(visit response, origin string) (*websocket.Conn, *http.Re
 	if visit.claim != "" && !b.claimsInMessages() {
 		dial.Subprotocols = []string{authortoken.Subprotocol, visit.claim}
 	}
-	conn, resp, err := websocket.Dial(b.ctx, b.socket.String(), dial)
-	if err != nil && (b.ctx.Err() != nil || resp != nil && resp.StatusCode == http.StatusTooManyRequests) {
-		b.silence = err
-	}
-	return conn, resp, err
+	return websocket.Dial(b.ctx, b.socket.String(), dial)
+}
+
+// wasCutShort reports whether a handshake failed for a reason that says nothing about the
+// socket: the run's time is up, or a rate limit did not let up.
+func (b *browser) wasCutShort(resp *http.Response) bool {
+	return b.ctx.Err() != nil || resp != nil && resp.StatusCode == http.StatusTooManyRequests
 }
 
 // whoAmI returns the author that a new socket names, or "" if it names none.
-func (b *browser) whoAmI(visit response, origin string) string {
-	return b.converse(visit, origin).author
+func (b *browser) whoAmI(visit response, origin string) (string, error) {
+	c, err := b.converse(visit, origin)
+	return c.author, err
 }
 
-// converse sends the messages on a new socket, and watches it.
-func (b *browser) converse(visit response, origin string) conversation {
-	conn, _, err := b.dial(visit, origin)
+// converse sends the messages on a new socket, and watches it. A refusal is no error.
+func (b *browser) converse(visit response, origin string) (conversation, error) {
+	conn, resp, err := b.dial(visit, origin)
+	if err != nil && b.wasCutShort(resp) {
+		return conversation{}, err
+	}
 	if failure, isNetError := errors.AsType[net.Error](err); isNetError && failure.Timeout() {
-		return conversation{ending: handshakeHung}
+		return conversation{ending: handshakeHung}, nil
 	}
 	if err != nil {
-		return conversation{ending: neverOpened}
+		return conversation{ending: neverOpened}, nil
 	}
 	defer conn.CloseNow()
 	conn.SetReadLimit(64 << 20) // the answer may hold the whole pad
@@ -84,15 +90,13 @@ func (b *browser) converse(visit response, origin string) conversation {
 		if i > 0 {
 			pause(b.ctx, b.second/2) // socket.io drops an event that follows its CONNECT too closely
 		}
-		if conn.Write(b.ctx, websocket.MessageText, []byte(strings.ReplaceAll(message, claimMark, visit.claim))) != nil {
+		message = strings.ReplaceAll(message, claimMark, visit.claim)
+		if err := conn.Write(b.ctx, websocket.MessageText, []byte(message)); err != nil {
 			break // it may have answered before it closed
 		}
 	}
 	c := b.watch(conn)
-	if b.ctx.Err() != nil {
-		b.silence = b.ctx.Err()
-	}
-	return c
+	return c, b.ctx.Err()
 }
 
 func (b *browser) watch(conn *websocket.Conn) conversation {

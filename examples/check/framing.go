@@ -25,11 +25,11 @@ func framingLimit(h http.Header, page *url.URL) (limit string, listsSites bool) 
 			return directive, false
 		}
 		if !slices.ContainsFunc(sources, isAnySite) {
-			limit, listsSites = directive, true
+			limit = directive
 		}
 	}
 	if len(policies) > 0 { // they override X-Frame-Options
-		return limit, listsSites
+		return limit, limit != ""
 	}
 	if options := items(h, "X-Frame-Options"); slices.Contains(options, "deny") || slices.Contains(options, "sameorigin") {
 		return "X-Frame-Options", false

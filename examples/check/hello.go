@@ -1,40 +1,42 @@
 package main
 
 import (
-	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
 )
 
 // hello checks the route at which the script learns who the visitor is.
-func hello(b *browser) verdict {
+func hello(b *browser) (string, error) {
 	if b.hello == nil {
-		return verdict{cannotTell, "Give the URL that the page passes to keepAuthor with -hello."}
+		return "", cannotTell("Give the URL that the page passes to keepAuthor with -hello.")
+	}
+	visit, err := b.visit()
+	if err != nil {
+		return "", err
 	}
 	text := "The route knows a returning cookie, and is not cached."
 	everyReplicaKnowsLooks := true
-	for _, q := range b.helloQuestions() {
-		a := b.ask(q)
-		if a.isWrong() {
-			return a.wrong
+	for _, q := range b.helloQuestions(visit) {
+		a, err := b.ask(q)
+		if err != nil {
+			return "", err
 		}
-		if wrong := b.judgeCookies(q, a); wrong != "" {
-			return verdict{fault, wrong}
+		if err := b.judgeCookies(q, a); err != nil {
+			return "", err
 		}
 		if !a.knowsLooks() {
 			everyReplicaKnowsLooks = false
 		}
 	}
 	if !everyReplicaKnowsLooks {
-		return verdict{ok, text + " It is from an older release, which ignores write=no, so a late answer can undo a login or logout. Upgrade the library on every replica."}
+		return text + " It is from an older release, which ignores write=no, so a late answer can undo a login or logout. Upgrade the library on every replica.", nil
 	}
-	return verdict{ok, text + " It sets no cookie when the script only looks."}
+	return text + " It sets no cookie when the script only looks.", nil
 }
 
 // helloQuestions has a tab and a frame both write and look, with a cookie and without.
-func (b *browser) helloQuestions() []question {
-	visit := b.get(typed, nil)
+func (b *browser) helloQuestions(visit response) []question {
 	newcomer := visit.withoutTokens()
 	// The POSTs come last, when the URL is known to be HelloHandler's, which changes nothing.
 	questions := []question{
@@ -47,7 +49,7 @@ func (b *browser) helloQuestions() []question {
 		{visit: newcomer, inFrame: true, onlyLooks: true},
 	}
 	frame, hasEmbeds := b.visitEmbed()
-	if hasEmbeds && b.results["embed"] != fault {
+	if hasEmbeds && b.results["embed"] != resultFault {
 		questions = append(questions,
 			question{visit: frame, inFrame: true},
 			question{visit: frame, inFrame: true, onlyLooks: true},
@@ -57,26 +59,26 @@ func (b *browser) helloQuestions() []question {
 	return questions
 }
 
-// judgeCookies says what is wrong with the cookie that the route got or set, or "".
-func (b *browser) judgeCookies(q question, a helloAnswer) string {
+// judgeCookies returns any fault in the cookie that the route got or set.
+func (b *browser) judgeCookies(q question, a helloAnswer) error {
 	isNewcomer := q.visit.own == nil && q.visit.embed == nil
 	switch {
 	case q.visit.own != nil && a.Fingerprint == "":
-		return "The route does not know a returning cookie, and so replaces its author. Have the proxy pass the cookie on, and " + sameConfig + "."
+		return fault("The route does not know a returning cookie, and so replaces its author. Have the proxy pass the cookie on, and " + sameConfig + ".")
 	case q.visit.embed != nil && a.Fingerprint == "":
-		return fmt.Sprintf("The route does not know an embed's cookie, and so replaces its author. Have the proxy pass the cookie %q on to that route.", q.visit.embed.Name)
+		return faultf("The route does not know an embed's cookie, and so replaces its author. Have the proxy pass the cookie %q on to that route.", q.visit.embed.Name)
 	case q.onlyLooks && a.knowsLooks() && (a.own != nil || a.embed != nil):
-		return "The route sets the cookie when the script only looks, so a late answer can undo a login or logout. " +
-			"Have the proxy pass write=no on in the query, and let nothing add the cookie after HelloHandler or on a redirect."
+		return fault("The route sets the cookie when the script only looks, so a late answer can undo a login or logout. " +
+			"Have the proxy pass write=no on in the query, and let nothing add the cookie after HelloHandler or on a redirect.")
 	case q.onlyLooks || !isNewcomer:
-		return ""
+		return nil
 	case q.inFrame && a.embed == nil:
-		return fmt.Sprintf("The route does not set the cookie %q, so it neither renews nor restores an embed's author. "+
+		return faultf("The route does not set the cookie %q, so it neither renews nor restores an embed's author. "+
 			"Have the proxy send X-Forwarded-Proto and Sec-Fetch-* to that route, and pass every Set-Cookie line on.", embedName(b.first.own))
 	case q.inFrame:
 		return b.judgeNewCookie(a.embed, true)
 	case a.own == nil:
-		return "The route sets no token, so it neither renews nor restores a cookie. Wrap it in Middleware, and have the proxy pass Set-Cookie on."
+		return fault("The route sets no token, so it neither renews nor restores a cookie. Wrap it in Middleware, and have the proxy pass Set-Cookie on.")
 	}
 	return b.judgeNewCookie(a.own, false)
 }
@@ -86,17 +88,17 @@ func embedName(own *http.Cookie) string { return strings.TrimSuffix(own.Name, "t
 
 // judgeNewCookie finds a proxy that rewrites only this route's cookies. One that rewrites
 // the page's too has been named already.
-func (b *browser) judgeNewCookie(c *http.Cookie, isEmbed bool) string {
-	if b.results["attributes"] == fault || b.results["scope"] == fault {
-		return ""
+func (b *browser) judgeNewCookie(c *http.Cookie, isEmbed bool) error {
+	if b.results["attributes"] == resultFault || b.results["scope"] == resultFault {
+		return nil
 	}
 	if wrong := wrongAttribute(c, isEmbed); wrong != "" {
-		return fmt.Sprintf("The route's cookie %q %s%s", c.Name, wrong, leaveAttributes)
+		return faultf("The route's cookie %q %s%s", c.Name, wrong, leaveAttributes)
 	}
 	for _, target := range []*url.URL{b.page, b.socket, b.hello} {
 		if target != nil && !b.sends(c, target) {
-			return fmt.Sprintf("The route's cookie %q has a Domain or Path that misses %q. Give it the page's, and stop the proxy from rewriting them.", c.Name, target.Path)
+			return faultf("The route's cookie %q has a Domain or Path that misses %q. Give it the page's, and stop the proxy from rewriting them.", c.Name, target.Path)
 		}
 	}
-	return ""
+	return nil
 }

@@ -172,7 +172,7 @@ func checkAtPace(t *testing.T, second time.Duration, args ...string) (o outcome)
 	assert.LessOrEqual(t, int(connections.Load()), map[bool]int{false: 53, true: 76}[checksScript])
 	assert.NotRegexp(t, `[tg]\.\w{20}|hush|[\w-]{60}`, o.output)
 	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
-		if m[2] == string(fault) {
+		if m[2] == string(resultFault) {
 			o.faults = append(o.faults, m[1])
 		} else if checksScript || m[1] != "hello" && m[1] != "claim" {
 			o.unknown = append(o.unknown, m[1])

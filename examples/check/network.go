@@ -39,7 +39,10 @@ type pacer struct {
 }
 
 func (p *pacer) RoundTrip(r *http.Request) (*http.Response, error) {
-	const tries, longestWait = 4, 60 // seconds
+	const (
+		tries       = 4
+		longestWait = 60 // seconds
+	)
 	for try := 1; ; try++ {
 		pause(r.Context(), p.gap)
 		resp, err := p.next.RoundTrip(r)

@@ -35,9 +35,8 @@ func parseOptions(args []string, stderr io.Writer) (o options, ok bool) {
 	socket := flags.String("socket", "", "check the WebSocket at this `URL` too")
 	hello := flags.String("hello", "", "check the script's hello route at this `URL` too, and claims on the socket")
 	author := flags.String("author", "", "the group of this `regexp` finds the author in a socket's answers")
-	// These never fail, because package flag would print the value.
-	flags.Func("send", "send this text `message` on each socket, with the claim in place of "+claimMark+"; repeatable", func(s string) error { o.messages = append(o.messages, s); return nil })
-	flags.Func("header", "send this `header` with each request, as for a login; repeatable", func(s string) error { headers = append(headers, s); return nil })
+	flags.Func("send", "send this text `message` on each socket, with the claim in place of "+claimMark+"; repeatable", appendTo(&o.messages))
+	flags.Func("header", "send this `header` with each request, as for a login; repeatable", appendTo(&headers))
 	flags.SetOutput(stderr)
 	flags.Usage = func() {
 		_, _ = fmt.Fprintln(stderr, usage)
@@ -54,10 +53,20 @@ func parseOptions(args []string, stderr io.Writer) (o options, ok bool) {
 	return o, true
 }
 
+// appendTo collects a repeatable flag. It never fails, because package flag would print the value.
+func appendTo(values *[]string) func(string) error {
+	return func(value string) error {
+		*values = append(*values, value)
+		return nil
+	}
+}
+
 func (o *options) setURLs(pages []string, socket, hello string) error {
 	if len(pages) == 1 {
-		o.page, o.socket, o.hello = parseURL(pages[0]), parseURL(socket), parseURL(hello)
+		o.page = parseURL(pages[0])
 	}
+	o.socket = parseURL(socket)
+	o.hello = parseURL(hello)
 	if o.page == nil || socket != "" && o.socket == nil || hello != "" && o.hello == nil {
 		return errors.New("give one whole URL, such as https://…, after the flags")
 	}
@@ -80,25 +89,28 @@ func parseURL(s string) *url.URL {
 	if err != nil || u.Hostname() == "" {
 		return nil
 	}
-	if u.Scheme = strings.Replace(u.Scheme, "ws", "http", 1); u.Scheme != "http" && u.Scheme != "https" {
+	u.Scheme = strings.Replace(u.Scheme, "ws", "http", 1)
+	if u.Scheme != "http" && u.Scheme != "https" {
 		return nil
 	}
 	return u
 }
 
-func (o *options) setAuthor(pattern string) (err error) {
+func (o *options) setAuthor(pattern string) error {
 	if o.socket == nil && (pattern != "" || len(o.messages) > 0) {
 		return errors.New("-send and -author need -socket")
 	}
 	if pattern == "" {
 		return nil
 	}
-	if o.author, err = regexp.Compile(pattern); err != nil {
+	author, err := regexp.Compile(pattern)
+	if err != nil {
 		return fmt.Errorf("-author: %w", err)
 	}
-	if o.author.NumSubexp() == 0 {
+	if author.NumSubexp() == 0 {
 		return errors.New("-author needs a group in parentheses, around the author")
 	}
+	o.author = author
 	return nil
 }
 
