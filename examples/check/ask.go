@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 )
 
@@ -96,9 +95,9 @@ func (b *browser) fetchHello(q question, target *url.URL) (helloAnswer, error) {
 	if b.sendsSecFetch() {
 		fetch.describe(r.Header)
 	}
-	r.Header.Set("Referer", b.origin()+"/")
-	if b.helloIsElsewhere() || q.inFrame {
-		r.Header.Set("Origin", b.origin())
+	r.Header.Set("Referer", b.scriptOrigin()+"/")
+	if b.sendsOrigin(q) {
+		r.Header.Set("Origin", b.scriptOrigin())
 	}
 
 	resp, err := b.client.Do(r)
@@ -122,8 +121,10 @@ func (b *browser) judgeRedirect(q question, a helloAnswer, next *url.URL, count 
 		return b.helloDetour(a)
 	case count > maxRedirects:
 		return fault(redirect + ", and the redirects do not end." + skipTheRedirect)
-	case !b.pageMayRead(a.header):
-		return fault(redirect + ", without the CORS headers that a page on another origin needs. Give keepAuthor the route's final URL.")
+	}
+	lacksCORS := fault(redirect + ", without the CORS headers that a page on another origin needs. Give keepAuthor the route's final URL.")
+	if err := b.judgeCORS(a.header, lacksCORS); err != nil {
+		return err
 	}
 	for _, c := range []*http.Cookie{q.visit.own, q.visit.embed} {
 		if c != nil && b.sends(c, b.hello) && !b.sends(c, next) {
@@ -149,31 +150,17 @@ func (b *browser) judgeAnswer(q question, a helloAnswer, nonce string, redirects
 	case a.status == http.StatusForbidden:
 		return fault("The route refuses the page's " + q.method() + ". Have the proxy pass Host and Origin on, or list the page in TrustedOrigins.")
 	case a.Nonce == "":
-		return fault("A " + q.method() + " got " + statusText(a.status) + ", and not HelloHandler's answer. Serve that for GET and POST, and have the proxy pass the query on.")
+		return fault("A " + q.method() + " got " + statusText(a.status) + ", and not HelloHandler's answer. Serve that for every method, and have the proxy pass the query on.")
 	case a.Nonce != nonce:
 		return fault("The route gave an earlier request's answer." + keepHelloOutOfCaches)
 	case !isPrivate(a.header):
 		return fault("The route's Cache-Control lets a cache give its answer to others." + keepHelloOutOfCaches)
-	case !b.pageMayRead(a.header):
-		return fault("A browser keeps the route's answer from the page. List the page in TrustedOrigins, and add no CORS headers of your own.")
 	}
-	return nil
+	return b.judgeCORS(a.header, "A browser keeps the route's answer from the page. List the page in TrustedOrigins, and add no CORS headers of your own.")
 }
 
 // helloDetour is for a redirect that may lead to a login. If it leads to the route, then
 // checking only the new URL would hide it.
 func (b *browser) helloDetour(a helloAnswer) error {
 	return fmt.Errorf("%w; -hello must stay the URL that the page gives keepAuthor, so change both", b.detour("hello route", b.hello, a.status, a.header))
-}
-
-// pageMayRead is the CORS check of a fetch with credentials.
-func (b *browser) pageMayRead(h http.Header) bool {
-	if !b.helloIsElsewhere() {
-		return true
-	}
-	return slices.Equal(h["Access-Control-Allow-Origin"], []string{b.origin()}) && h.Get("Access-Control-Allow-Credentials") == "true"
-}
-
-func (b *browser) helloIsElsewhere() bool {
-	return b.hello.Scheme != b.page.Scheme || b.hello.Host != b.page.Host
 }

@@ -187,7 +187,9 @@ func (b *browser) headerAfter(visit response, u *url.URL) http.Header {
 	return b.header(sent...)
 }
 
-func (b *browser) origin() string { return b.page.Scheme + "://" + b.page.Host }
+func (b *browser) origin() string { return originOf(b.page) }
+
+func originOf(u *url.URL) string { return u.Scheme + "://" + u.Host }
 
 func (b *browser) isHTTPS() bool { return b.page.Scheme == "https" }
 

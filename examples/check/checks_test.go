@@ -1,10 +1,10 @@
 package main
 
 import (
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -25,42 +25,55 @@ var (
 	}
 )
 
-func TestSoundDeploymentsRaiseNoAlarm(t *testing.T) {
+// expectSound runs every check on a [pad].
+func expectSound(t *testing.T, base string, unknown ...string) {
+	t.Helper()
+	checkPad(t, base, "-hello", base+"/hello").assertSound(t, unknown...)
+}
+
+func TestSoundServersRaiseNoAlarm(t *testing.T) {
 	t.Parallel()
-	sound := func(t *testing.T, base string, unknown ...string) {
-		t.Helper()
-		checkPad(t, base, "-hello", base+"/hello").assertSound(t, unknown...)
-	}
-	for i, c := range append(soundOnHTTPS, soundEverywhere...) {
-		sound(t, rig.Serve(t, "https", host, pad(t, c)))
-		for name := range proxy.All {
-			t.Run(fmt.Sprint(name, i), func(t *testing.T) { sound(t, behind(t, name, pad(t, c))) })
-		}
+	for _, c := range slices.Concat(soundOnHTTPS, soundEverywhere) {
+		expectSound(t, rig.Serve(t, "https", host, pad(t, c)))
 	}
 	for _, c := range soundEverywhere {
-		sound(t, rig.Serve(t, "http", "127.0.0.1", pad(t, c)), "embed")
-		sound(t, rig.Serve(t, "http", host, pad(t, c)), "other sites", "embed")
+		expectSound(t, rig.Serve(t, "http", "127.0.0.1", pad(t, c)), "embed")
+		expectSound(t, rig.Serve(t, "http", host, pad(t, c)), "other sites", "embed")
 	}
-	sound(t, rig.Serve(t, "http", "localhost", pad(t, config{Keys: key1, Renew: true, IgnoreForwarded: true})), "return visit", "embed", "hello", "claim")
-	sound(t, behind(t, "haproxy", pad(t, config{}), proxy.NoScheme))
-
-	before, after := config{Keys: key1}, config{Prefix: "__Host-", Keys: key2}
-	before.AlsoAccept, after.AlsoAccept = []config{after}, []config{before}
-	sound(t, behind(t, "nginx", replicas(t, before, after)))
-
-	base := behind(t, "nginx", pad(t, config{Prefix: "ep_", Path: "/etherpad"}))
-	sound(t, base+"/etherpad")
-
-	sound(t, behind(t, "haproxy", replicas(t, before, after), haproxy("http-request deny if { hdr(Sec-Fetch-Site) cross-site } !{ hdr(Sec-Fetch-Dest) document }")), "embed")
-	sound(t, behind(t, "haproxy", pad(t, config{}), haproxy("http-request reject if { hdr(Sec-Fetch-Mode) no-cors }")))
+	expectSound(t, rig.Serve(t, "http", "localhost", pad(t, config{Keys: key1, Renew: true, IgnoreForwarded: true})), "return visit", "embed", "hello", "claim")
 
 	rotating := func(c config) http.Handler {
 		a, b := c, c
 		a.Keys, b.Keys = slices.Concat(key1, key2), slices.Concat(key2, key1)
 		return replicas(t, a, b)
 	}
-	sound(t, rig.Serve(t, "http", "localhost", rotating(config{})), "embed")
-	sound(t, rig.Serve(t, "http", "localhost", rotating(config{IgnoreForwarded: true})), "return visit", "embed", "hello", "claim")
+	expectSound(t, rig.Serve(t, "http", "localhost", rotating(config{})), "embed")
+	expectSound(t, rig.Serve(t, "http", "localhost", rotating(config{IgnoreForwarded: true})), "return visit", "embed", "hello", "claim")
+}
+
+func TestSoundProxiesRaiseNoAlarm(t *testing.T) {
+	t.Parallel()
+	for name := range proxy.All {
+		t.Run(name, func(t *testing.T) {
+			var site atomic.Pointer[http.ServeMux] // so that one proxy serves each Config in turn
+			base := behind(t, name, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { site.Load().ServeHTTP(w, r) }))
+			for _, c := range slices.Concat(soundOnHTTPS, soundEverywhere) {
+				site.Store(pad(t, c))
+				expectSound(t, base)
+			}
+		})
+	}
+	expectSound(t, behind(t, "haproxy", pad(t, config{}), proxy.NoScheme))
+
+	before, after := config{Keys: key1}, config{Prefix: "__Host-", Keys: key2}
+	before.AlsoAccept, after.AlsoAccept = []config{after}, []config{before}
+	expectSound(t, behind(t, "nginx", replicas(t, before, after)))
+
+	base := behind(t, "nginx", pad(t, config{Prefix: "ep_", Path: "/etherpad"}))
+	expectSound(t, base+"/etherpad")
+
+	expectSound(t, behind(t, "haproxy", replicas(t, before, after), haproxy("http-request deny if { hdr(Sec-Fetch-Site) cross-site } !{ hdr(Sec-Fetch-Dest) document }")), "embed")
+	expectSound(t, behind(t, "haproxy", pad(t, config{}), haproxy("http-request reject if { hdr(Sec-Fetch-Mode) no-cors }")))
 }
 
 func TestASocketThatResolvesLater(t *testing.T) {

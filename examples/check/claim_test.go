@@ -14,6 +14,7 @@ import (
 
 	"github.com/authortoken/authortoken"
 	rig "github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 
@@ -96,6 +97,7 @@ func withOnlyCookie(name string, next http.Handler) http.HandlerFunc {
 
 func TestSocketsAreJudgedByWhetherTheyClose(t *testing.T) {
 	t.Parallel()
+	need.Time(t, "seconds to watch each socket")
 	tokens, noGuests := manager(t, config{Guests: true}), manager(t, config{})
 	var (
 		bare       []string

@@ -15,8 +15,8 @@ func hello(b *browser) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	text := "The route knows a returning cookie, and is not cached."
 	everyReplicaKnowsLooks := true
+	gatewayAddsCORS := false
 	for _, q := range b.helloQuestions(visit) {
 		a, err := b.ask(q)
 		if err != nil {
@@ -28,11 +28,21 @@ func hello(b *browser) (string, error) {
 		if !a.knowsLooks() {
 			everyReplicaKnowsLooks = false
 		}
+		if b.gatewayAllowsOrigin(q, a.header) {
+			gatewayAddsCORS = true
+		}
 	}
-	if !everyReplicaKnowsLooks {
-		return text + " It is from an older release, which ignores write=no, so a late answer can undo a login or logout. Upgrade the library on every replica.", nil
+
+	text := "The route knows a returning cookie, and is not cached."
+	if everyReplicaKnowsLooks {
+		text += " It sets no cookie when the script only looks."
+	} else {
+		text += " It is from an older release, which ignores write=no, so a late answer can undo a login or logout. Upgrade the library on every replica."
 	}
-	return text + " It sets no cookie when the script only looks.", nil
+	if gatewayAddsCORS { // which does this page no harm, as it is on the route's origin
+		text += " But a page on another origin would get " + allowOrigin + " doubled, and browsers refuse that." + leaveCORSToTheRoute
+	}
+	return text, nil
 }
 
 // helloQuestions has a tab and a frame both write and look, with a cookie and without.

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"crypto/rand"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -40,7 +41,7 @@ func manager(t *testing.T, c config) *authortoken.Manager {
 }
 
 // pad serves a page at /p/x and a socket at /socket, among cookies that look like ours.
-func pad(t *testing.T, c config) http.Handler {
+func pad(t *testing.T, c config) *http.ServeMux {
 	t.Helper()
 	tokens := manager(t, c)
 	neighbours := func(w http.ResponseWriter, _ *http.Request) {
@@ -94,7 +95,7 @@ func inTurn(handlers ...http.Handler) http.Handler {
 }
 
 // atOnce runs a subtest for each case, all together. They mostly wait, and t.Parallel would
-// start only one for each core.
+// start only a few.
 func atOnce[Case any](t *testing.T, cases map[string]Case, test func(*testing.T, Case)) {
 	t.Helper()
 	var running sync.WaitGroup
@@ -166,10 +167,17 @@ func checkAtPace(t *testing.T, second time.Duration, args ...string) (o outcome)
 		return new(net.Dialer).DialContext(ctx, kind, "127.0.0.1:"+port)
 	}
 	var out strings.Builder
-	o.code = run(t.Context(), args, &out, &out, network{dial, second, max(15*second, 6*time.Second)})
+	// Each request has its own connection. Full handshakes would take most of the tests' time,
+	// and TLS 1.2 resumes a session with no key exchange.
+	resuming := &tls.Config{MaxVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
+	o.code = run(t.Context(), args, &out, &out, network{dial: dial, tls: resuming, second: second, patience: max(15*second, 6*time.Second)})
 	o.output = out.String()
 	checksScript := slices.Contains(args, "-hello")
-	assert.LessOrEqual(t, int(connections.Load()), map[bool]int{false: 53, true: 76}[checksScript])
+	mostConnections := 53
+	if checksScript {
+		mostConnections = 76
+	}
+	assert.LessOrEqual(t, int(connections.Load()), mostConnections)
 	assert.NotRegexp(t, `[tg]\.\w{20}|hush|[\w-]{60}`, o.output)
 	for _, m := range reportLine.FindAllStringSubmatch(o.output, -1) {
 		if m[2] == string(resultFault) {

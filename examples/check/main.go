@@ -11,6 +11,7 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"io"
 	"net"
 	"os"
@@ -27,7 +28,7 @@ func main() {
 	const patience = 15 * time.Second
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
 	dialer := &net.Dialer{Timeout: patience}
-	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr, network{dial: dialer.DialContext, second: time.Second, patience: patience})
+	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr, network{dial: dialer.DialContext, tls: new(tls.Config), second: time.Second, patience: patience})
 	cancel()
 	os.Exit(code)
 }

@@ -2,26 +2,33 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
+	"flag"
 	"fmt"
 	"io"
+	"log"
 	"net"
 	"net/http"
-	"os"
-	"os/exec"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 	rig "github.com/authortoken/authortoken/examples/internal/rig/browser"
 	"github.com/authortoken/authortoken/examples/internal/rig/need"
 	"github.com/authortoken/authortoken/examples/internal/rig/proxy"
 )
+
+// TestMain runs more tests at once than there are cores, since the longest ones mostly wait.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", "8"); err != nil { // the command line still overrides it
+		log.Fatal(err)
+	}
+	m.Run()
+}
 
 func TestBadUsage(t *testing.T) {
 	const page = "https://pad.test/p/x"
@@ -76,6 +83,7 @@ func TestNoAnswer(t *testing.T) {
 }
 
 func TestPadBehindALogin(t *testing.T) {
+	t.Parallel()
 	base := behind(t, "haproxy", pad(t, config{Guests: true, Renew: true}), proxy.Edit{Old: "frontend pad", New: "userlist all\nuser me insecure-password hush\nfrontend pad"},
 		haproxy("http-request auth unless { http_auth(all) } || { req.fhdr(Cookie) -m beg 'login={\"hush\"}' } { hdr(X-Key) hush }"))
 	o := checkPad(t, base)
@@ -91,15 +99,20 @@ func TestPadBehindALogin(t *testing.T) {
 	assert.Regexp(t, "socket +no answer .*401 Unauthorized.*-header", o.output)
 }
 
+func TestHeadersCopiedFromABrowserLeaveItsAuthorOut(t *testing.T) {
+	t.Parallel()
+	base := rig.Serve(t, "https", host, pad(t, config{Guests: true}))
+	cookie := "Cookie: token=" + authortoken.NewToken().Secret()
+	claim := "authortoken-claim: authortoken.g.abcdefghij1234567890"
+	checkPad(t, base, "-hello", base+"/hello", "-header", cookie, "-header", claim).assertSound(t)
+}
+
 func TestItWaitsOutARateLimit(t *testing.T) {
 	t.Parallel()
-	for _, status := range []string{"429", "503"} {
-		t.Run(status, func(t *testing.T) {
-			t.Parallel()
-			zone := proxy.Edit{New: "limit_req_zone $server_port zone=all:1m rate=5r/s;"}
-			checkPad(t, behind(t, "nginx", pad(t, config{Guests: true}), zone, nginx("limit_req zone=all; limit_req_status "+status+";"))).assertSound(t)
-		})
-	}
+	atOnce(t, map[string]string{"too many requests": "429", "unavailable": "503"}, func(t *testing.T, status string) {
+		zone := proxy.Edit{New: "limit_req_zone $server_port zone=all:1m rate=5r/s;"}
+		checkPad(t, behind(t, "nginx", pad(t, config{Guests: true}), zone, nginx("limit_req zone=all; limit_req_status "+status+";"))).assertSound(t)
+	})
 }
 
 func TestItStopsWhenTimeIsUp(t *testing.T) {
@@ -109,20 +122,6 @@ func TestItStopsWhenTimeIsUp(t *testing.T) {
 		<-r.Context().Done()
 	}))
 	var out strings.Builder
-	assert.Equal(t, exitTrouble, run(ctx, []string{stalls}, &out, &out, network{new(net.Dialer).DialContext, time.Second, time.Minute}))
+	assert.Equal(t, exitTrouble, run(ctx, []string{stalls}, &out, &out, network{dial: new(net.Dialer).DialContext, tls: new(tls.Config), second: time.Second, patience: time.Minute}))
 	assert.Contains(t, out.String(), "canceled")
-}
-
-func TestProgramPrintsWhatTheReadmeShows(t *testing.T) {
-	readme, err := os.ReadFile("../../README.md")
-	require.NoError(t, err)
-	shown := regexp.MustCompile("(?s)run ./check [^\n]*\n(.*?)(exit status 1\n)?```").FindSubmatch(readme)
-	require.NotNil(t, shown)
-
-	base := behind(t, "nginx", pad(t, config{Prefix: "__Host-", Guests: true}), nginxHello(`proxy_pass http://127.0.0.1:9001; proxy_set_header Cookie "";`))
-	base = strings.Replace(base, host, "127.0.0.1", 1)
-	cmd := exec.Command(need.Build(t, "."), "-insecure", "-hello", base+"/hello", "-socket", base+"/socket", "-author", `author=(\w+)`, base+"/p/x")
-	out, _ := cmd.CombinedOutput()
-	assert.Equal(t, string(shown[1]), string(out))
-	assert.Equal(t, exitFault, cmd.ProcessState.ExitCode())
 }

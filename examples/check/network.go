@@ -12,17 +12,20 @@ import (
 // A network is how requests reach the pad, and how fast time goes there.
 type network struct {
 	dial     func(ctx context.Context, network, address string) (net.Conn, error)
+	tls      *tls.Config
 	second   time.Duration // the unit of every pause, which tests shorten
 	patience time.Duration // for each step of a request
 }
 
 // client returns one that follows no redirect and uses no forward proxy.
 func (n network) client(insecure bool) *http.Client {
+	tlsConfig := n.tls.Clone()
+	tlsConfig.InsecureSkipVerify = insecure
 	return &http.Client{
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &pacer{second: n.second, next: &http.Transport{
 			DialContext:           n.dial,
-			TLSClientConfig:       &tls.Config{InsecureSkipVerify: insecure},
+			TLSClientConfig:       tlsConfig,
 			TLSHandshakeTimeout:   n.patience,
 			ResponseHeaderTimeout: n.patience,
 			DisableKeepAlives:     true, // or a load balancer might show only one replica

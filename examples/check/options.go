@@ -12,6 +12,8 @@ import (
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/authortoken/authortoken"
 )
 
 const usage = `usage: check [-insecure] [-header "Name: value"]... [-hello URL] [-socket URL [-send MESSAGE]... [-author REGEXP]] PAD_URL
@@ -124,6 +126,8 @@ func (o *options) setHeaders(lines []string) error {
 			return fmt.Errorf(`-header number %d is not of the form "Name: value"`, i+1)
 		case strings.EqualFold(name, "Host"):
 			return errors.New("-header cannot set Host; put the host in the URL")
+		case strings.EqualFold(name, authortoken.ClaimHeader):
+			// It was copied from a browser. With it, the server would give no newcomer a token.
 		case strings.EqualFold(name, "Cookie"):
 			cookies = append(cookies, strings.Split(value, ";")...)
 		default:

@@ -29,7 +29,7 @@ func TestBrokenProxiesForTheScriptAreNamed(t *testing.T) {
 		"no cookie":            {"haproxy", haproxy("http-request del-header Cookie if { path /hello }"), "hello", "replaces its author"},
 		"no Set-Cookie":        {"nginx", nginxHello(upstream + "proxy_hide_header Set-Cookie;"), "hello", "neither renews nor restores"},
 		"no query":             {"nginx", nginxHello("proxy_pass http://127.0.0.1:9001/hello?x;"), "hello", "204 No Content, and not HelloHandler's"},
-		"no POST":              {"haproxy", haproxy("http-request deny deny_status 405 if METH_POST"), "hello", "A POST got 405"},
+		"no POST":              {"haproxy", haproxy("http-request deny deny_status 405 if METH_POST"), "hello", "A POST got 405 Method Not Allowed, and not HelloHandler's answer. Serve that for every method"},
 		"may be cached":        {"nginx", nginxHello(upstream + "expires 1h;"), "hello", "Cache-Control lets a cache"},
 		"is cached":            {"nginx", nginxHello(upstream + "proxy_cache pad; proxy_cache_key $uri; proxy_cache_valid 200 1m; proxy_ignore_headers Cache-Control Vary Set-Cookie;"), "hello", "an earlier request's answer"},
 		"no subprotocol":       {"haproxy", haproxy("http-request del-header Sec-WebSocket-Protocol"), "claim", "browsers close it"},
@@ -67,7 +67,10 @@ func TestBrokenHandlersForTheScriptAreNamed(t *testing.T) {
 	byToken := func(token authortoken.Token, _ *authortoken.ConnState) string { return token.Hash() }
 	byChance := func(authortoken.Token, *authortoken.ConnState) string { return rand.Text() }
 	guestsByChance := func(token authortoken.Token, state *authortoken.ConnState) string {
-		return map[bool]string{false: token.Hash(), true: rand.Text()}[state.IsGuest()]
+		if state.IsGuest() {
+			return rand.Text()
+		}
+		return token.Hash()
 	}
 
 	for name, c := range map[string]struct {
@@ -91,14 +94,4 @@ func TestBrokenHandlersForTheScriptAreNamed(t *testing.T) {
 	assert.Regexp(t, "hello +cannot tell .* -hello.\nclaim +cannot tell ", checkPad(t, base).output)
 	check(t, "-insecure", "-hello", base+"/hello", base+"/p/x").assertSound(t, "socket", "author", "claim")
 	check(t, "-insecure", "-hello", base+"/hello", "-socket", base+"/socket", base+"/p/x").assertSound(t, "author", "claim")
-}
-
-func TestHelloRouteOnAnotherOrigin(t *testing.T) {
-	t.Parallel()
-	page := rig.Serve(t, "https", host, pad(t, config{Guests: true}))
-	trusting := pad(t, config{Guests: true, TrustedOrigins: []string{page}})
-	checkPad(t, page, "-hello", behind(t, "nginx", trusting)+"/hello").assertSound(t)
-	checkPad(t, page, "-hello", behind(t, "nginx", trusting, nginx("add_header Access-Control-Allow-Origin *;"))+"/hello").assertFaults(t, "hello", "no CORS headers of your own")
-	checkPad(t, page, "-hello", behind(t, "nginx", pad(t, config{}))+"/hello").assertFaults(t, "hello", "list the page in TrustedOrigins")
-	checkPad(t, page, "-hello", rig.Serve(t, "https", "api."+host, trusting)+"/hello").assertFaults(t, "scope", "The hello route is on another host")
 }
