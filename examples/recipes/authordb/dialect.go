@@ -3,6 +3,8 @@ package authordb
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
@@ -19,8 +21,12 @@ type dialect struct {
 	selectWriter string
 	// holdAuthor keeps writers off the author $1, and finds nothing if one is at work.
 	holdAuthor string
-	// selectOwners finds the author, or "", of each credential in the JSON array $1.
+	// selectOwners finds the author, or "", of each credential in the list $1.
 	selectOwners string
+	// dropPendingMoves deletes the pending move of each credential in the list $1.
+	dropPendingMoves string
+	// unlinkBrowsers parts the rows of each browser in the list $1 that has no live credential.
+	unlinkBrowsers string
 }
 
 var postgres = &dialect{
@@ -31,6 +37,10 @@ var postgres = &dialect{
 	holdAuthor: `SELECT id FROM authors WHERE id = $1 FOR UPDATE SKIP LOCKED`,
 	selectOwners: `SELECT hash, COALESCE(author, '') FROM credentials
 		WHERE hash = ANY (ARRAY(SELECT json_array_elements_text($1::text::json)))`,
+	dropPendingMoves: `DELETE FROM pending_moves WHERE hash = ANY (ARRAY(SELECT json_array_elements_text($1::text::json)))`,
+	unlinkBrowsers: `UPDATE credentials SET browser = hash WHERE browser <> hash AND browser = ANY (ARRAY(
+		SELECT value FROM json_array_elements_text($1::text::json)
+		WHERE (SELECT COUNT(author) FROM credentials WHERE browser = value) = 0))`,
 }
 
 // SQLite has one writer at a time, so it needs no locks on rows.
@@ -39,8 +49,20 @@ var sqlite = &dialect{
 		UNION ALL SELECT COALESCE(name, ''), '', FALSE FROM pragma_index_info($1)`,
 	selectWriter: `SELECT a.id, COALESCE(a.account, '') FROM credentials c JOIN authors a ON a.id = c.author
 		WHERE c.hash = $1 AND c.replaces IS NULL`,
-	holdAuthor:   `SELECT id FROM authors WHERE id = $1`,
-	selectOwners: `SELECT hash, COALESCE(author, '') FROM credentials WHERE hash IN (SELECT value FROM json_each($1))`,
+	holdAuthor:       `SELECT id FROM authors WHERE id = $1`,
+	selectOwners:     `SELECT hash, COALESCE(author, '') FROM credentials WHERE hash IN (SELECT value FROM json_each($1))`,
+	dropPendingMoves: `DELETE FROM pending_moves WHERE hash IN (SELECT value FROM json_each($1))`,
+	unlinkBrowsers: `UPDATE credentials SET browser = hash WHERE browser <> hash AND browser IN (
+		SELECT value FROM json_each($1)
+		WHERE (SELECT COUNT(author) FROM credentials WHERE browser = value) = 0)`,
+}
+
+// A list is a query's argument. It travels as a JSON array, which every driver can pass on.
+type list []string
+
+func (l list) Value() (driver.Value, error) {
+	text, err := json.Marshal([]string(l))
+	return string(text), err
 }
 
 // dialectOf asks the database, since a driver may be wrapped or go by another name.

@@ -39,7 +39,7 @@ func (tx *attempt) finishMove(c credential) error {
 	if err := tx.moveAgain(rows, err, c.author.ID); err != nil {
 		return err
 	}
-	return tx.dropPendingMove(c.hash)
+	return tx.exec(`DELETE FROM pending_moves WHERE hash = $1`, c.hash)
 }
 
 // finishMovesTo makes the moves that wait for an author's unused tokens, which are about
@@ -80,8 +80,4 @@ func (tx *attempt) moveOrLeave(from, to string) error {
 		return err
 	}
 	return tx.exec(`RELEASE SAVEPOINT move_again`) // or they would nest, and slow each later write
-}
-
-func (tx *attempt) dropPendingMove(hash string) error {
-	return tx.exec(`DELETE FROM pending_moves WHERE hash = $1`, hash)
 }

@@ -12,11 +12,12 @@ func (tx *attempt) revokeReplaced(c credential) error {
 		RETURNING hash, browser`, c.replaces, c.browser, c.author.ID))
 }
 
-// revokeBrowser revokes all of a browser's credentials.
+// revokeBrowser revokes all of a browser's credentials. None stays live, so it also unlinks
+// their rows, which tidyRevoked would otherwise write a second time.
 func (tx *attempt) revokeBrowser(browser string) error {
-	return tx.noteRevoked(tx.QueryContext(tx.ctx, `UPDATE credentials SET author = NULL, replaces = NULL
+	return tx.noteRevoked(tx.QueryContext(tx.ctx, `UPDATE credentials SET author = NULL, replaces = NULL, browser = hash
 		WHERE browser = $1 AND author IS NOT NULL
-		RETURNING hash, browser`, browser))
+		RETURNING hash, $1`, browser))
 }
 
 // revokeLogins revokes those of a browser's credentials that open an account.
@@ -41,27 +42,21 @@ func (tx *attempt) noteRevoked(rows *sql.Rows, err error) error {
 }
 
 // tidyRevoked drops what is no longer needed of the credentials that this attempt revoked.
+// One visitor can pile up thousands, and other writers may be waiting, so it works by the set.
 func (tx *attempt) tidyRevoked() error {
-	var browsers []string
+	if len(tx.revoked) == 0 {
+		return nil
+	}
+	var hashes, browsers []string
 	for _, c := range tx.revoked {
-		if err := tx.dropPendingMove(c.hash); err != nil {
-			return err
-		}
+		hashes = append(hashes, c.hash)
 		browsers = append(browsers, c.browser)
 	}
-	// Unlinking reads all of a browser's rows, which may be thousands, so each is taken once.
-	slices.Sort(browsers)
-	for _, browser := range slices.Compact(browsers) {
-		if err := tx.unlinkIfGone(browser); err != nil {
-			return err
-		}
+	if err := tx.exec(tx.store.dialect.dropPendingMoves, list(hashes)); err != nil {
+		return err
 	}
-	return nil
-}
-
-// unlinkIfGone parts the rows of a browser that has no live credential. That cannot wait
-// for Erase, which has no way to find an author's revoked rows.
-func (tx *attempt) unlinkIfGone(browser string) error {
-	return tx.exec(`UPDATE credentials SET browser = hash WHERE browser = $1 AND browser <> hash
-		AND (SELECT COUNT(author) FROM credentials WHERE browser = $1) = 0`, browser)
+	// Unlinking reads all of a browser's rows, so each browser is named once. It cannot wait
+	// for Erase, which has no way to find an author's revoked rows.
+	slices.Sort(browsers)
+	return tx.exec(tx.store.dialect.unlinkBrowsers, list(slices.Compact(browsers)))
 }

@@ -2,7 +2,6 @@ package authordb
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"log/slog"
 	"maps"
@@ -57,11 +56,7 @@ type watch struct {
 type owner struct{ hash, author string }
 
 func (s *Store) selectOwners(ctx context.Context, hashes []string) ([]owner, error) {
-	list, err := json.Marshal(hashes)
-	if err != nil {
-		return nil, err
-	}
-	rows, err := s.db.QueryContext(ctx, s.dialect.selectOwners, string(list))
+	rows, err := s.db.QueryContext(ctx, s.dialect.selectOwners, list(hashes))
 	return collect(rows, err, func(o *owner) error { return rows.Scan(&o.hash, &o.author) })
 }
 
