@@ -1,6 +1,6 @@
 // Package authordb keeps a pad server's authors in SQLite or PostgreSQL, from a
 // guest's first line to an account, another device and erasure. Copy it into your
-// project; doc/authors.md shows the calls.
+// project; README.md shows the calls.
 //
 // A credential is the Hash of a cookie's token or of a guest's. It belongs to one
 // author for good, or is revoked for good. One step changes who a browser is: it links
@@ -53,7 +53,7 @@ type Author struct {
 // late write outlives Erase.
 type Host interface {
 	// MoveContent gives all that one author wrote to another. It must settle what a
-	// unique key forbids, such as two votes of one author; doc/authors.md shows how.
+	// unique key forbids, such as two votes of one author; README.md shows how.
 	// Leave no such key deferred, or its error would fail the new token's first use.
 	MoveContent(ctx context.Context, tx *sql.Tx, from, to string) error
 	// EraseContent deletes all that an author wrote.
@@ -110,9 +110,7 @@ func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host
 		if s.writer, err = db.PrepareContext(ctx, dialect.selectWriter); err != nil {
 			return nil, err
 		}
-		if s.scrubber, err = newScrubber(ctx, s); err != nil {
-			return nil, err
-		}
+		s.scrubber = &scrubber{store: s}
 	}
 	return s, nil
 }

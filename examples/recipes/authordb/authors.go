@@ -72,9 +72,6 @@ func (tx *attempt) deleteAuthor(id string) error {
 	if err := tx.store.host.EraseContent(tx.ctx, tx.Tx, id); err != nil {
 		return err
 	}
-	if err := tx.oweScrub(); err != nil {
-		return err
-	}
 	err := tx.exec(`DELETE FROM authors WHERE id = $1`, id)
 	if tx.alone {
 		return err // content that is left is no late write, but an oversight of the Host's

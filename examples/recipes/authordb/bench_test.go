@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"database/sql"
 	"fmt"
+	"maps"
 	mathrand "math/rand/v2"
 	"runtime"
 	"slices"
@@ -51,11 +52,13 @@ func BenchmarkStore(b *testing.B) {
 					})
 					b.Run("Write", func(b *testing.B) { benchmarkWrite(b, s, visitors) })
 					b.Run("Poll", func(b *testing.B) { benchmarkPoll(b, s, visitors) })
-					b.Run("UnusedTokens", func(b *testing.B) { benchmarkUnusedTokens(b, s) })
 					if !s.source.IsPostgres() {
 						b.Run("Flood", func(b *testing.B) { benchmarkFlood(b, s, visitors) })
 					}
 					b.Run("Erase", func(b *testing.B) { benchmarkErase(b, s) })
+					for _, name := range slices.Sorted(maps.Keys(waysOfEndingAHoard)) {
+						b.Run("UnusedTokens/"+name, func(b *testing.B) { benchmarkUnusedTokens(b, s, waysOfEndingAHoard[name]) })
+					}
 				})
 			}
 		})
@@ -72,13 +75,9 @@ func (s *site) mustJoin(t testing.TB, token authortoken.Token) string {
 
 // fill adds authors, and returns some more, whose hashes are spread evenly over the table.
 func (s *site) fill(rows, more int) (visitors []known) {
-	hash := `lower(hex(randomblob(32)))`
-	if s.source.IsPostgres() {
-		hash = `encode(sha256(id::bytea), 'hex')`
-	}
-	s.exec(fmt.Sprintf(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)
-		INSERT INTO authors (id) SELECT 'author-number-' || (100000000000 + i) FROM n`, rows))
-	s.exec(`INSERT INTO credentials (hash, author, browser) SELECT hash, id, hash FROM (SELECT ` + hash + ` AS hash, id FROM authors) AS t ORDER BY 1; ANALYZE`)
+	s.exec(countTo(rows) + ` INSERT INTO authors (id) SELECT 'author-number-' || (100000000000 + i) FROM n`)
+	s.exec(`INSERT INTO credentials (hash, author, browser)
+		SELECT hash, id, hash FROM (SELECT ` + s.randomHash() + ` AS hash, id FROM authors ORDER BY 1) AS t; ANALYZE`)
 	for range more {
 		token := authortoken.NewToken()
 		visitors = append(visitors, known{token, s.mustJoin(s.t, token)})
@@ -155,50 +154,46 @@ func benchmarkErase(b *testing.B, s *site) {
 	}
 }
 
-// benchmarkUnusedTokens times the request that revokes 2,000 unused tokens of one browser.
-func benchmarkUnusedTokens(b *testing.B, s *site) {
-	logins := 2000
+// benchmarkUnusedTokens times the requests that revoke 20,000 unused tokens of one browser.
+func benchmarkUnusedTokens(b *testing.B, s *site, end way) {
+	logins := 20_000
 	if testing.Short() {
 		logins /= 100
 	}
-	var spent time.Duration // with the timer stopped for the logins, the loop would run for minutes
+	var spent time.Duration // with the timer stopped for the logins, the loop would run for much longer
 	for b.Loop() {
-		v, _ := s.hoarder(logins)
-		v.do(s.logIn("another", false))
+		v, author := s.hoarder(logins)
 		start := time.Now()
-		v.author()
+		require.NoError(b, end(s, v, author))
 		spent += time.Since(start)
 	}
 	b.ReportMetric(float64(spent.Nanoseconds())/float64(b.N), "ns/op")
 }
 
-// benchmarkFlood has visitors keep erasing themselves while five others write, for as long
-// as one scrub takes. It reports the slowest erasure and the slowest write.
+// benchmarkFlood has one visitor after another erase themselves, while five others write
+// without a pause. It reports the slowest erasure and the slowest write.
 func benchmarkFlood(b *testing.B, s *site, visitors []known) {
 	var slowestErasure time.Duration
 	var slowestWrites [5]time.Duration
-	for b.Loop() {
-		s.exec(`UPDATE authordb_scrubs SET began = 0`) // as if an hour had passed
-		ctx, stop := context.WithCancel(b.Context())
-		var writers sync.WaitGroup
-		for i := range slowestWrites {
-			writers.Go(func() {
-				for ctx.Err() == nil {
-					start := time.Now()
-					assert.NoError(b, s.addLine(visitors[i].token, rand.Text()))
-					slowestWrites[i] = max(slowestWrites[i], time.Since(start))
-				}
-			})
-		}
-		for before := s.scrubbed(); s.scrubbed() == before && !b.Failed(); {
-			v, _ := s.member()
-			start := time.Now()
-			assert.NoError(b, v.try(s.erase))
-			slowestErasure = max(slowestErasure, time.Since(start))
-		}
-		stop()
-		writers.Wait()
+	ctx, stop := context.WithCancel(b.Context())
+	var writers sync.WaitGroup
+	for i := range slowestWrites {
+		writers.Go(func() {
+			for ctx.Err() == nil {
+				start := time.Now()
+				assert.NoError(b, s.addLine(visitors[i].token, rand.Text()))
+				slowestWrites[i] = max(slowestWrites[i], time.Since(start))
+			}
+		})
 	}
+	for b.Loop() {
+		v, _ := s.member()
+		start := time.Now()
+		assert.NoError(b, v.try(s.erase))
+		slowestErasure = max(slowestErasure, time.Since(start))
+	}
+	stop()
+	writers.Wait()
 	b.ReportMetric(slowestErasure.Seconds()*1000, "slowest-erasure-ms")
 	b.ReportMetric(slices.Max(slowestWrites[:]).Seconds()*1000, "slowest-write-ms")
 }

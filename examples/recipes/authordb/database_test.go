@@ -6,9 +6,7 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"net/http"
-	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -229,7 +227,9 @@ func (s *site) recorded(seen *[]string) *site {
 	require.NoError(s.t, err)
 	db := sql.OpenDB(recorder{s.db.Driver(), name, seen})
 	s.t.Cleanup(func() { assert.NoError(s.t, db.Close()) })
-	return siteOn(s.t, db)
+	replica := siteOn(s.t, db)
+	replica.source = s.source
+	return replica
 }
 
 func TestKnownTokenIsOneQuery(t *testing.T) {
@@ -254,7 +254,7 @@ func TestNoQueryScans(t *testing.T) {
 	onEach(t, func(t *testing.T, s *site) {
 		files, err := filepath.Glob("*.go")
 		require.NoError(t, err)
-		notForBoth := []string{"dialect.go", "scrub.go", "wipe.go"} // a scrub reads one row, or else every page
+		notForBoth := []string{"dialect.go", "scrub.go"}
 		files = slices.DeleteFunc(files, func(name string) bool {
 			return slices.Contains(notForBoth, name) || strings.HasSuffix(name, "_test.go")
 		})
@@ -272,20 +272,11 @@ func TestPgBouncer(t *testing.T) {
 	onPostgres(t, func(t *testing.T, s *site) {
 		s.dropTables()
 		pooled := s.source.BehindPgBouncer(t)
-		pooled.Name += "&" + fromTheManual(t, "(?s)PgBouncer in transaction mode.*?`(\\w+=\\w+)`")
+		pooled.Name += "&" + fromPage(t, guidePage, "(?s)PgBouncer in transaction mode.*?`(\\w+=\\w+)`")
 		s = newSite(t, pooled)
 		crowdOf(t, s, 30)
 		for _, test := range []func(*testing.T, *site){revokedElsewhere, busyWriters} {
 			test(t, s)
 		}
 	})
-}
-
-// fromTheManual returns the first group of a pattern in doc/authors.md.
-func fromTheManual(t *testing.T, pattern string) string {
-	page, err := os.ReadFile("../../../doc/authors.md")
-	require.NoError(t, err)
-	match := regexp.MustCompile(pattern).FindSubmatch(page)
-	require.NotNil(t, match, pattern)
-	return string(match[1])
 }

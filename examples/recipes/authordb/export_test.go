@@ -3,15 +3,12 @@ package authordb
 import "time"
 
 const (
-	PoolSize  = poolSize
-	SmallFile = smallFile
-	StepPause = stepPause
+	PoolSize   = poolSize
+	SmallFile  = smallFile
+	RetryPause = retryPause
 )
 
-var (
-	DataSource  = dataSource
-	Unallocated = unallocated
-)
+var DataSource = dataSource
 
 // MaxWriters returns how many transactions the Store runs at once.
 func (s *Store) MaxWriters() int { return cap(s.turns) }
@@ -21,6 +18,9 @@ func (s *Store) PollEvery(interval time.Duration) { s.sockets.interval = interva
 
 // SkipScrubs is for a test that erases thousands of authors.
 func (s *Store) SkipScrubs() { s.scrubber = nil }
+
+// Scrubs returns how many scrubs have begun.
+func (s *Store) Scrubs() int { return int(s.scrubber.begun.Load()) }
 
 func (s *Store) Poll() error { return s.sockets.poll() }
 
@@ -33,7 +33,8 @@ func (s *Store) Watching() bool {
 
 // DialectQueries returns the queries on the Store's tables that depend on the database.
 func (s *Store) DialectQueries() []string {
-	return []string{s.dialect.selectWriter, s.dialect.holdAuthor, s.dialect.selectOwners}
+	d := s.dialect
+	return []string{d.selectWriter, d.holdAuthor, d.selectOwners, d.dropPendingMoves, d.unlinkBrowsers}
 }
 
 // HoldTurn keeps an SQLite Store's writers queued, until the result is called.

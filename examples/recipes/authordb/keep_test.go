@@ -3,7 +3,6 @@ package authordb_test
 import (
 	"database/sql"
 	"errors"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -85,7 +84,7 @@ func TestHostsUniqueKey(t *testing.T) {
 		v, anonymous := s.member()
 		s.exec(`INSERT INTO votes VALUES ($1, 'both'), ($2, 'both'), ($2, 'new')`, ann, anonymous)
 
-		statements := strings.Split(fromTheManual(t, "(?s)```sql\r?\n(.*?);\\s*```"), ";")
+		statements := sqlFrom(t, guidePage, "DELETE FROM votes")
 		runs := 0
 		moveBy := func(statements []string) {
 			s.moving = func(tx *sql.Tx) error {

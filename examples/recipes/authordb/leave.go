@@ -75,8 +75,8 @@ func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, k
 // revoked already, so log the ID, and call Erase with it again.
 //
 // On SQLite, a file of up to 4 MiB is then rewritten by VACUUM, which may change a rowid that
-// is no INTEGER PRIMARY KEY. A larger file is scrubbed in the background. doc/privacy.md says
-// what may remain, and for how long.
+// is no INTEGER PRIMARY KEY. A larger file may keep stray copies of erased rows until you run
+// VACUUM yourself. doc/privacy.md says what may remain.
 func (s *Store) Erase(ctx context.Context, author string) error {
 	ctx, cancel := outlive(ctx)
 	defer cancel()

@@ -1,14 +1,9 @@
 package authordb_test
 
 import (
-	"bytes"
 	"context"
 	"database/sql"
-	"fmt"
-	"math/rand/v2"
 	"net/http"
-	"os"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -75,67 +70,6 @@ func TestErasingUnlinksRows(t *testing.T) {
 		require.NoError(t, s.Erase(t.Context(), ann.ID))
 		assert.Empty(t, s.column(links))
 		assert.Len(t, s.column(`SELECT hash FROM credentials`), 12)
-	})
-}
-
-// inFiles reports whether an SQLite site's file or its write-ahead log has a text.
-func (s *site) inFiles(text string) bool {
-	for _, name := range []string{s.source.Name, s.source.Name + "-wal"} {
-		content, err := os.ReadFile(name)
-		require.NoError(s.t, err)
-		if bytes.Contains(content, []byte(text)) {
-			return true
-		}
-	}
-	return false
-}
-
-// The lines are many and uneven, so that SQLite moves some between pages.
-func TestErasingEmptiesTheFile(t *testing.T) {
-	onSQLite(t, func(t *testing.T, s *site) {
-		rng := rand.New(rand.NewPCG(1, 2))
-		var visitors [20]*visitor
-		for i := range visitors {
-			visitors[i], _ = s.member()
-		}
-		for line := range 300 {
-			i := rng.IntN(len(visitors))
-			visitors[i].write(fmt.Sprint(line, strings.Repeat(fmt.Sprintf("<secret %d>", i), 1+rng.IntN(1+rng.IntN(60)))))
-		}
-		for i, v := range visitors {
-			v.do(s.logIn(fmt.Sprintf("<account %d>", i), true))
-		}
-		for i, v := range visitors {
-			id := v.author()
-			traces := []string{fmt.Sprintf("<secret %d>", i), fmt.Sprintf("<account %d>", i), id}
-			require.True(t, s.inFiles(traces[0]) && s.inFiles(traces[1]))
-			require.NoError(t, s.Erase(t.Context(), id))
-			for _, trace := range traces {
-				assert.False(t, s.inFiles(trace), trace)
-			}
-		}
-	})
-}
-
-func TestErasingBesideABackup(t *testing.T) {
-	onSQLite(t, func(t *testing.T, s *site) {
-		s.db.SetMaxOpenConns(1)
-		v, id := s.member()
-		v.write("<secret>")
-		backup, err := s.source.Open(t).Query(`SELECT text FROM lines`)
-		require.NoError(t, err)
-		require.True(t, backup.Next())
-
-		vacuums := s.vacuums()
-		require.NoError(t, s.Erase(t.Context(), id))
-		assert.Equal(t, vacuums, s.vacuums(), "the log would grow by the whole file")
-		_, id = s.member() // so writers go on
-		assert.Equal(t, []string{"30000"}, s.column(`PRAGMA busy_timeout`), "the connection is as patient as before")
-		assert.True(t, s.inFiles("<secret>"))
-
-		require.NoError(t, backup.Close())
-		require.NoError(t, s.Erase(t.Context(), id))
-		assert.False(t, s.inFiles("<secret>"))
 	})
 }
 

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -135,6 +136,47 @@ func besideEachOther(t *testing.T, s *site, startOld func() oldReplica, newStore
 	unused.isRefused()
 	assert.Empty(t, s.linesOf(ann))
 	return old
+}
+
+// That release keeps a table of the scrubs that it owes, and scrubs a large file in the background.
+func TestBesideTheReleaseWithAScrubTable(t *testing.T) {
+	binary := buildReplica(t, "03d1eba")
+	onEach(t, func(t *testing.T, s *site) {
+		driver, source, err := authordb.DataSource(s.source.Name)
+		require.NoError(t, err)
+		startOld := func() oldReplica { return startReplica(t, binary, driver, source) }
+		old := besideEachOther(t, s, startOld, func() (*authordb.Store, error) {
+			return authordb.New(t.Context(), s.db, s.tokens, s)
+		})
+		if s.source.IsPostgres() {
+			return
+		}
+
+		s.pad()
+		eraseOnOld := func() {
+			v, id := s.member()
+			v.write("<secret>")
+			v.do(old.route("/erase/" + id))
+		}
+		awaitOldScrub := func() {
+			isPaid := func() bool { return s.column(`SELECT erasures - scrubbed FROM authordb_scrubs`)[0] == "0" }
+			require.Eventually(t, isPaid, time.Minute, 10*time.Millisecond)
+		}
+		s.exec(`DELETE FROM authordb_scrubs`) // so that a scrub is due at once
+		eraseOnOld()
+		awaitOldScrub()
+		eraseOnOld() // whose scrub is owed for an hour
+
+		s = s.replica()
+		s.eraseOne("<secret>")
+		assert.False(t, s.inFiles("<secret>"))
+		assert.Equal(t, []string{"ok"}, s.column(`PRAGMA integrity_check`))
+
+		s.exec(`DROP TABLE authordb_scrubs`) // as in a file that a new replica has made
+		old = startOld()
+		eraseOnOld()
+		awaitOldScrub()
+	})
 }
 
 func TestBesideTheFirstRelease(t *testing.T) {

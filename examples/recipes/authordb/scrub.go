@@ -2,154 +2,112 @@ package authordb
 
 import (
 	"context"
+	"database/sql"
+	"errors"
+	"fmt"
 	"log/slog"
 	"sync/atomic"
 	"time"
 )
 
-// SQLite overwrites a deleted row, but not the copies that it left behind when it moved
-// that row between pages, nor those in its write-ahead log. A scrub removes both.
+// With secure_delete, SQLite overwrites a deleted row. But old pages stay in its write-ahead
+// log, and stray copies stay in pages from which it once moved the row. So a scrub follows each
+// erasure. It empties the log, and rewrites a small file with VACUUM.
 //
-// A small file is scrubbed before Erase returns. Any visitor can ask to be erased, so a
-// larger one is scrubbed in the background, at most once in each scrubInterval. This file
-// decides when, and wipe.go does the work.
+// A large file keeps its stray copies until its owner runs VACUUM. That holds every writer
+// until the whole file is rewritten, and any visitor can ask to be erased.
 const (
-	smallFile     = 4 << 20 // bytes, which VACUUM rewrites in about a tenth of a second
-	scrubInterval = time.Hour
+	smallFile  = 4 << 20                // bytes, which VACUUM rewrites in about a tenth of a second
+	logWait    = 200 * time.Millisecond // for readers of the write-ahead log
+	retryPause = time.Minute            // after a scrub has failed
 )
 
-// scrubSchema keeps the debt in the file, where restarts and replicas find it. It is no
-// part of Schema, since PostgreSQL has no use for it.
-const scrubSchema = `
-CREATE TABLE IF NOT EXISTS authordb_scrubs (
-	id       INTEGER PRIMARY KEY,        -- of the only row
-	erasures INTEGER NOT NULL,           -- how many there have been
-	scrubbed INTEGER NOT NULL DEFAULT 0, -- how many of those have been scrubbed
-	began    INTEGER NOT NULL DEFAULT 0  -- the last scrub in the background, in Unix seconds
-)`
-
-// A debt is the row of authordb_scrubs.
-type debt struct{ erasures, scrubbed, began int64 }
-
-func (d debt) isOwed() bool { return d.erasures > d.scrubbed }
-
-// dueIn returns how long the next scrub in the background must wait. It does not wait for
-// a last one that seems to lie far ahead, as after the clock was set back.
-func (d debt) dueIn() time.Duration {
-	return scrubInterval - time.Since(time.Unix(d.began, 0)).Abs()
-}
-
-// oweScrub is part of an erasure's transaction, so that no crash comes between the two.
-func (tx *attempt) oweScrub() error {
-	if tx.store.scrubber == nil {
-		return nil
-	}
-	return tx.exec(`INSERT INTO authordb_scrubs (id, erasures) VALUES (1, 1) ON CONFLICT DO UPDATE SET erasures = erasures + 1`)
-}
-
-// A scrubber scrubs a Store's SQLite file.
+// A scrubber scrubs a Store's SQLite file. Its scrubs take turns with the Store's writers.
 type scrubber struct {
-	store       *Store
-	timer       *time.Timer  // calls wake, and runs only while a scrub is owed
-	smallScrubs atomic.Int64 // how many have begun
+	store    *Store
+	begun    atomic.Int64 // how many scrubs have begun
+	retrying atomic.Bool  // a scrub has failed, and the next is yet to succeed
 }
 
-func newScrubber(ctx context.Context, store *Store) (*scrubber, error) {
-	if err := store.CreateMissing(ctx, scrubSchema); err != nil {
-		return nil, err
-	}
-	s := &scrubber{store: store}
-	s.timer = time.AfterFunc(scrubInterval, s.wake)
-	s.timer.Stop()
-	return s, s.schedule(ctx) // an earlier process may have left a debt
-}
-
-func (s *scrubber) readDebt(ctx context.Context) (debt, error) {
-	var d debt
-	err := s.store.db.QueryRowContext(ctx, `SELECT erasures, scrubbed, began FROM authordb_scrubs`).Scan(&d.erasures, &d.scrubbed, &d.began)
-	return d, ifNoRows(err, nil)
-}
-
-// afterErasure scrubs a small file. It leaves a large one, or a failure, to the background.
+// afterErasure scrubs the file, unless another scrub covers this erasure too.
 func (s *scrubber) afterErasure(ctx context.Context) {
+	if s.retrying.Load() {
+		return // or each erasure during a backup would hold the writers for logWait
+	}
+	before := s.begun.Load()
+	err := s.store.inTurn(ctx, func() error {
+		if s.begun.Load() > before {
+			return nil // one began while this erasure waited
+		}
+		return s.scrub(ctx)
+	})
+	if err != nil && !s.retrying.Swap(true) {
+		slog.WarnContext(ctx, "authordb: an author is erased, but SQLite's files keep their text until a scrub succeeds; trying again each minute", "error", err)
+		time.AfterFunc(retryPause, s.retry)
+	}
+}
+
+func (s *scrubber) retry() {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	err := s.store.inTurn(ctx, func() error { return s.scrub(ctx) })
+	if err != nil && !s.isClosed() {
+		time.AfterFunc(retryPause, s.retry)
+	}
+}
+
+// isClosed reports whether the database has been closed, which is why a ping of a file fails.
+func (s *scrubber) isClosed() bool { return s.store.db.Ping() != nil }
+
+// scrub must have the writers' turn, so that no erasure is committed while it runs.
+func (s *scrubber) scrub(ctx context.Context) error {
+	s.begun.Add(1)
+	// This comes first, since VACUUM would add the whole file to a log that a backup is reading.
+	if err := s.emptyLog(ctx); err != nil {
+		return err
+	}
+	if err := s.vacuumIfSmall(ctx); err != nil {
+		return err
+	}
+	s.retrying.Store(false)
+	return nil
+}
+
+func (s *scrubber) vacuumIfSmall(ctx context.Context) error {
 	var size int64
 	err := s.store.db.QueryRowContext(ctx, `SELECT page_count * page_size FROM pragma_page_count, pragma_page_size`).Scan(&size)
-	isSmall := err == nil && size <= smallFile
-	if !isSmall || s.scrubSmall(ctx) != nil {
-		s.timer.Reset(0)
-	}
-}
-
-func (s *scrubber) scrubSmall(ctx context.Context) error {
-	before := s.smallScrubs.Load()
-	return s.store.inTurn(ctx, func() error {
-		if s.smallScrubs.Load() > before {
-			return nil // one that began while this erasure waited has covered it too
-		}
-		s.smallScrubs.Add(1)
-		d, err := s.readDebt(ctx)
-		if err != nil {
-			return err
-		}
-		// While a backup keeps the log from being emptied, each VACUUM would add the whole file to it.
-		if err := s.store.emptyLog(ctx); err != nil {
-			return err
-		}
-		if err := s.store.vacuum(ctx); err != nil {
-			return err
-		}
-		return s.settle(ctx, d)
-	})
-}
-
-// schedule sets the timer if a scrub is owed.
-func (s *scrubber) schedule(ctx context.Context) error {
-	d, err := s.readDebt(ctx)
-	if d.isOwed() {
-		s.timer.Reset(d.dueIn())
-	}
-	return err
-}
-
-func (s *scrubber) wake() {
-	ctx := context.Background() // with a time limit, a large file would never be done
-	err := s.scrubIfDue(ctx)
-	if err == nil {
-		err = s.schedule(ctx)
-	}
-	if err != nil && s.store.db.PingContext(ctx) == nil { // a closed database keeps its debt for the next Store
-		slog.Warn("authordb: an author is erased, but SQLite's files may keep traces until a scrub succeeds; trying again in an hour", "error", err)
-		s.timer.Reset(scrubInterval)
-	}
-}
-
-func (s *scrubber) scrubIfDue(ctx context.Context) error {
-	d, err := s.readDebt(ctx)
-	if err != nil || !d.isOwed() || d.dueIn() > 0 {
+	if err != nil || size > smallFile {
 		return err
 	}
-	if err := s.noteStart(ctx, d); err != nil {
-		return ifNoRows(err, nil) // another replica was quicker
-	}
-	if err := s.store.wipeFile(ctx); err != nil {
+	if _, err := s.store.db.ExecContext(ctx, `VACUUM`); err != nil {
 		return err
 	}
-	return s.store.inTurn(ctx, func() error { return s.settle(ctx, d) })
+	return s.emptyLog(ctx)
 }
 
-// noteStart notes that a scrub begins. It finds no row if another has begun since d was read.
-func (s *scrubber) noteStart(ctx context.Context, d debt) error {
-	return s.store.transact(ctx, func(tx *attempt) error {
-		var id int
-		return tx.row(`UPDATE authordb_scrubs SET began = $1 WHERE began = $2 RETURNING id`, time.Now().Unix(), d.began).Scan(&id)
-	})
-}
-
-// settle ends a scrub that began after d was read. Later erasures are still owed one.
-func (s *scrubber) settle(ctx context.Context, d debt) error {
-	if err := s.store.emptyLog(ctx); err != nil {
+// emptyLog writes the newest pages over the old ones, and empties the write-ahead log. That
+// waits for readers, such as a backup, and writers wait with it, so it soon gives up.
+func (s *scrubber) emptyLog(ctx context.Context) error {
+	conn, err := s.store.db.Conn(ctx)
+	if err != nil {
 		return err
 	}
-	_, err := s.store.db.ExecContext(ctx, `UPDATE authordb_scrubs SET scrubbed = MAX(scrubbed, $1)`, d.erasures)
+	defer func() { _ = conn.Close() }()
+	var usualWait, blocked, pages, written int64
+	if err := conn.QueryRowContext(ctx, `PRAGMA busy_timeout`).Scan(&usualWait); err != nil {
+		return err
+	}
+	shorten := setBusyTimeout(conn, logWait.Milliseconds())
+	err = conn.QueryRowContext(ctx, `PRAGMA wal_checkpoint(TRUNCATE)`).Scan(&blocked, &pages, &written)
+	restore := setBusyTimeout(conn, usualWait)
+	if blocked != 0 {
+		err = errors.New("another connection is still reading the old pages")
+	}
+	return errors.Join(shorten, err, restore)
+}
+
+// setBusyTimeout takes no context, so that an ended one leaves no impatient connection in the pool.
+func setBusyTimeout(conn *sql.Conn, milliseconds int64) error {
+	_, err := conn.ExecContext(context.Background(), fmt.Sprint(`PRAGMA busy_timeout = `, milliseconds))
 	return err
 }

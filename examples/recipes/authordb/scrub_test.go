@@ -1,7 +1,11 @@
 package authordb_test
 
 import (
+	"bytes"
 	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -15,51 +19,30 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
-// These run real SQLite files on a simulated clock. That moves only while every goroutine
-// sleeps, so after synctest.Wait a scrub in the background is held between two of its steps.
+// These check what an erasure leaves in the database's files, as doc/privacy.md describes it.
 
-// onLargeFile runs a test on a site whose file is too large to be scrubbed within Erase.
-func onLargeFile(t *testing.T, test func(*testing.T, *site)) {
-	t.Parallel()
-	synctest.Test(t, func(t *testing.T) {
-		s := newSite(t, database.All["sqlite"](t)(t))
-		s.rebuildWith(`PRAGMA page_size = 32768`) // so a scrub has only two steps
-		s.db.SetMaxOpenConns(authordb.PoolSize)
-		s.pad()
-		test(t, s)
-		time.Sleep(2 * time.Hour) // for the last scrub to end
-	})
+// inFiles reports whether an SQLite site's file or its write-ahead log has a text.
+func (s *site) inFiles(text string) bool {
+	for _, name := range []string{s.source.Name, s.source.Name + "-wal"} {
+		content, err := os.ReadFile(name)
+		require.NoError(s.t, err)
+		if bytes.Contains(content, []byte(text)) {
+			return true
+		}
+	}
+	return false
 }
 
-// padding makes a file large. Each of its bytes is the mark of a table's page, to mislead a wipe.
-var padding = strings.Repeat("\x0d", authordb.SmallFile)
+// pad makes the file too large for Erase to rewrite.
+func (s *site) pad() { s.exec(`CREATE TABLE padding AS SELECT zeroblob($1)`, authordb.SmallFile) }
 
-func (s *site) pad() {
-	s.exec(`CREATE TABLE padding (bytes)`)
-	s.exec(`INSERT INTO padding VALUES ($1)`, padding)
-}
-
-// rebuildWith applies settings that SQLite takes only for a new file.
-func (s *site) rebuildWith(settings string) {
-	s.db.SetMaxOpenConns(1)
-	s.exec(`PRAGMA journal_mode = DELETE; ` + settings + `; VACUUM; PRAGMA journal_mode = WAL`)
-}
-
-func (s *site) number(query string) int {
+// vacuums returns a number that each VACUUM raises by one.
+func (s *site) vacuums() int {
 	s.t.Helper()
-	n, err := strconv.Atoi(s.column(query)[0])
+	n, err := strconv.Atoi(s.column(`PRAGMA schema_version`)[0])
 	require.NoError(s.t, err)
 	return n
 }
-
-// scrubbed returns how many erasures have been scrubbed.
-func (s *site) scrubbed() int { return s.number(`SELECT TOTAL(scrubbed) FROM authordb_scrubs`) }
-
-// lastScrub returns when the last scrub in the background began, in Unix seconds.
-func (s *site) lastScrub() int { return s.number(`SELECT began FROM authordb_scrubs`) }
-
-// vacuums returns a number that each VACUUM raises by one.
-func (s *site) vacuums() int { return s.number(`PRAGMA schema_version`) }
 
 // eraseOne has a new visitor write a text, and erase themselves.
 func (s *site) eraseOne(text string) {
@@ -69,115 +52,131 @@ func (s *site) eraseOne(text string) {
 	v.do(s.erase)
 }
 
-func (s *site) restart() *site {
-	require.NoError(s.t, s.db.Close())
-	return s.replica()
+// startBackup reads the database as it is now, until the result is called.
+func (s *site) startBackup() (finish func()) {
+	rows, err := s.source.Open(s.t).Query(`SELECT name FROM sqlite_schema`)
+	require.NoError(s.t, err)
+	require.True(s.t, rows.Next())
+	return func() { require.NoError(s.t, rows.Close()) }
 }
 
-func TestNoOneWaitsForALargeFilesScrub(t *testing.T) {
-	onLargeFile(t, func(t *testing.T, s *site) {
-		start, vacuums := time.Now(), s.vacuums()
-		s.eraseOne("<first>")
-		synctest.Wait()
-		require.EqualValues(t, start.Unix(), s.lastScrub(), "the scrub has begun")
-
-		for i, replica := range []*site{s, s.replica()} {
-			replica.eraseOne(fmt.Sprint("<meanwhile>", i))
-			v, _ := replica.member()
-			v.do(replica.LogOut)
-		}
-		assert.Zero(t, time.Since(start), "no request has let the scrub take another step")
-		assert.Zero(t, s.scrubbed())
-		require.True(t, s.inFiles("<first>"))
-
-		time.Sleep(time.Minute)
-		assert.False(t, s.inFiles("<first>"))
-		assert.Equal(t, 1, s.scrubbed(), "a scrub that had begun does not count for later erasures")
-		time.Sleep(time.Hour)
-		assert.Equal(t, 3, s.scrubbed())
-		assert.Equal(t, vacuums, s.vacuums())
-	})
-}
-
-func TestStrangersGetOneScrubAnHour(t *testing.T) {
-	onLargeFile(t, func(t *testing.T, s *site) {
-		replicas := []*site{s, s.replica(), s.replica()}
-		const erasures, pause = 25, 7 * time.Minute // which is just under three hours
-		progress := map[int]bool{}
-		for i := range erasures {
-			replicas[i%3].eraseOne(fmt.Sprint(i))
-			time.Sleep(pause)
-			replicas[0] = replicas[0].restart()
-			progress[replicas[0].scrubbed()] = true
-		}
-		assert.Equal(t, map[int]bool{1: true, 9: true, 18: true}, progress)
-		time.Sleep(pause)
-		assert.Equal(t, erasures, replicas[0].scrubbed())
-
-		last := replicas[0].lastScrub()
-		time.Sleep(24 * time.Hour)
-		assert.Equal(t, last, replicas[0].lastScrub(), "with no debt there is no scrub")
-	})
-}
-
-func TestOneReplicaTakesAScrubThatIsDue(t *testing.T) {
-	onLargeFile(t, func(t *testing.T, s *site) {
-		s.exec(`INSERT INTO authordb_scrubs VALUES (1, 1, 0, $1)`, time.Now().Unix())
-		releaseFirst, releaseSecond := s.replica().HoldTurn(), s.replica().HoldTurn()
-		time.Sleep(time.Hour + time.Minute) // so both have found it due
-		releaseFirst()
-		time.Sleep(time.Minute)
-		require.Equal(t, 1, s.scrubbed())
-		began := s.lastScrub()
-		releaseSecond()
-		time.Sleep(time.Minute)
-		assert.Equal(t, began, s.lastScrub())
-	})
-}
-
-func TestRestartKeepsTheScrub(t *testing.T) {
-	for name, pause := range map[string]time.Duration{"during a scrub": authordb.StepPause / 2, "between scrubs": time.Minute} {
-		t.Run(name, func(t *testing.T) {
-			onLargeFile(t, func(t *testing.T, s *site) {
-				other := s.replica() // which keeps the log open, as a crash would leave it
-				s.eraseOne("<first>")
-				time.Sleep(pause)
-				s.eraseOne("<second>")
-				synctest.Wait()
-				s.restart()
-				require.True(t, other.inFiles("<second>"))
-				time.Sleep(time.Hour + time.Minute)
-				assert.False(t, other.inFiles("<second>"))
-				assert.Equal(t, 2, other.scrubbed())
+// onEachSize runs a test on a small SQLite file and on a large one, with a simulated clock.
+func onEachSize(t *testing.T, test func(*testing.T, *site)) {
+	t.Parallel()
+	for _, size := range []string{"small", "large"} {
+		t.Run(size, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				s := newSite(t, database.All["sqlite"](t)(t))
+				if size == "large" {
+					s.pad()
+				}
+				test(t, s)
 			})
 		})
 	}
 }
 
-func TestScrubOutlastsABackupAndAWrongClock(t *testing.T) {
-	onLargeFile(t, func(t *testing.T, s *site) {
-		s.exec(`INSERT INTO authordb_scrubs VALUES (1, 0, 0, $1)`, time.Now().AddDate(1, 0, 0).Unix())
-		backup, err := s.source.Open(t).Query(`SELECT 1 FROM padding`)
-		require.NoError(t, err)
-		require.True(t, backup.Next())
-		s.eraseOne("<secret>")
-		time.Sleep(time.Minute)
-		require.True(t, s.inFiles("<secret>"))
+func secretOf(writer int) string { return fmt.Sprintf("<secret %d>", writer) }
 
-		require.NoError(t, backup.Close())
-		time.Sleep(time.Hour)
+// scribble has twenty visitors write many uneven lines, so that SQLite moves some between
+// pages, and leaves stray copies behind. Each line repeats its writer's secret.
+func (s *site) scribble() (writers [20]*visitor) {
+	for i := range writers {
+		writers[i], _ = s.member()
+	}
+	rng := rand.New(rand.NewPCG(1, 2))
+	for line := range 300 {
+		i := rng.IntN(len(writers))
+		writers[i].write(fmt.Sprint(line, strings.Repeat(secretOf(i), 1+rng.IntN(1+rng.IntN(60)))))
+	}
+	return writers
+}
+
+func TestErasingLeavesNoTraceInASmallFile(t *testing.T) {
+	onSQLite(t, func(t *testing.T, s *site) {
+		writers := s.scribble()
+		accountOf := func(writer int) string { return fmt.Sprintf("<account %d>", writer) }
+		for i, v := range writers {
+			v.do(s.logIn(accountOf(i), true))
+		}
+		for i, v := range writers {
+			id := v.author()
+			require.True(t, s.inFiles(secretOf(i)) && s.inFiles(accountOf(i)))
+			require.NoError(t, s.Erase(t.Context(), id))
+			for _, trace := range []string{secretOf(i), accountOf(i), id} {
+				assert.False(t, s.inFiles(trace), trace)
+			}
+		}
+	})
+}
+
+func TestErasingNeverRewritesALargeFile(t *testing.T) {
+	t.Parallel()
+	for _, setting := range []string{`secure_delete = ON`, `secure_delete = OFF`, `auto_vacuum = INCREMENTAL; VACUUM`} {
+		synctest.Test(t, func(t *testing.T) {
+			s := newSite(t, database.All["sqlite"](t)(t))
+			s.db.SetMaxOpenConns(1)
+			s.exec(`PRAGMA ` + setting)
+			s.pad()
+			before := s.vacuums()
+			s.eraseOne("at once")
+			finish := s.startBackup()
+			s.eraseOne("at the next try")
+			finish()
+			s.replica()
+			time.Sleep(24 * time.Hour)
+			assert.Equal(t, before, s.vacuums(), setting)
+		})
+	}
+}
+
+func TestErasingEmptiesTheLog(t *testing.T) {
+	onEachSize(t, func(t *testing.T, s *site) {
+		s.eraseOne("<secret>")
 		assert.False(t, s.inFiles("<secret>"))
 	})
 }
 
-func TestErasuresShareASmallFilesScrub(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := newSite(t, database.All["sqlite"](t)(t))
+func TestScrubOutlastsABackup(t *testing.T) {
+	onEachSize(t, func(t *testing.T, s *site) {
+		s.db.SetMaxOpenConns(1)
+		vacuums := s.vacuums()
+		finish := s.startBackup()
+		s.eraseOne("<first>")
+		s.eraseOne("<second>")
+		assert.Equal(t, 1, s.Scrubs(), "only the first erasure has made the writers wait")
+		time.Sleep(authordb.RetryPause + time.Second)
+		assert.Equal(t, 2, s.Scrubs())
+		assert.Equal(t, vacuums, s.vacuums(), "the log would grow by the whole file")
+		assert.Equal(t, []string{"30000"}, s.column(`PRAGMA busy_timeout`), "the connection is as patient as before")
+		require.True(t, s.inFiles("<first>") && s.inFiles("<second>"))
+
+		finish()
+		time.Sleep(authordb.RetryPause)
+		assert.False(t, s.inFiles("<first>") || s.inFiles("<second>"))
+		time.Sleep(time.Hour)
+		assert.Equal(t, 3, s.Scrubs(), "the tries end with a success")
+		s.eraseOne("<third>")
+		assert.False(t, s.inFiles("<third>"))
+	})
+}
+
+func TestScrubsEndWithTheDatabase(t *testing.T) {
+	onEachSize(t, func(t *testing.T, s *site) {
+		defer s.startBackup()()
+		s.eraseOne("<secret>")
+		require.NoError(t, s.db.Close())
+		time.Sleep(time.Hour)
+		assert.Equal(t, 2, s.Scrubs())
+	})
+}
+
+func TestErasuresShareAScrub(t *testing.T) {
+	onEachSize(t, func(t *testing.T, s *site) {
 		var authors [racers]string
 		for i := range authors {
 			_, authors[i] = s.member()
 		}
-		before := s.vacuums()
 		release := s.HoldTurn()
 		for _, author := range authors {
 			go func() { assert.NoError(t, s.Erase(t.Context(), author)) }()
@@ -191,7 +190,68 @@ func TestErasuresShareASmallFilesScrub(t *testing.T) {
 		synctest.Wait() // until all are erased, and queued for a scrub
 		release()
 		synctest.Wait()
-		assert.Equal(t, racers, s.scrubbed())
-		assert.Equal(t, before+1, s.vacuums())
+		assert.Equal(t, 1, s.Scrubs())
 	})
+}
+
+// runAsOwner runs statements as the database's owner would, beside the running server.
+func (s *site) runAsOwner(statements []string) {
+	owner := s.source.Open(s.t)
+	for _, statement := range statements {
+		_, err := owner.Exec(statement)
+		require.NoError(s.t, err, statement)
+	}
+}
+
+// This follows the manual.
+func TestVacuumRemovesALargeFilesTraces(t *testing.T) {
+	onSQLite(t, func(t *testing.T, s *site) {
+		s.pad()
+		var secrets []string
+		for i, v := range s.scribble() {
+			if i%4 != 0 {
+				v.do(s.erase)
+				secrets = append(secrets, secretOf(i))
+			}
+		}
+		require.True(t, slices.ContainsFunc(secrets, s.inFiles), "erasing alone leaves traces")
+		kept := s.everything()
+
+		s.runAsOwner(sqlFrom(t, privacyPage, "VACUUM;"))
+		assert.False(t, slices.ContainsFunc(secrets, s.inFiles))
+		assert.Equal(t, kept, s.everything())
+	})
+}
+
+// This follows the manual.
+func TestRebuildingRemovesSQLitesOwnCopies(t *testing.T) {
+	onSQLite(t, func(t *testing.T, s *site) {
+		s.exec(`CREATE VIRTUAL TABLE search USING fts5 (text)`)
+		v, _ := s.member()
+		v.write("<sampled>")
+		s.exec(`INSERT INTO search VALUES ('indexed'); ANALYZE`)
+		s.exec(`DELETE FROM search`) // as the Host's EraseContent would
+		v.do(s.erase)
+		require.True(t, s.inFiles("<sampled>"), "VACUUM alone keeps the statistics")
+		require.True(t, s.inFiles("indexed"), "and the index")
+
+		s.runAsOwner(sqlFrom(t, privacyPage, "INSERT INTO search"))
+		s.runAsOwner(sqlFrom(t, privacyPage, "VACUUM;"))
+		assert.False(t, s.inFiles("<sampled>"))
+		assert.False(t, s.inFiles("indexed"))
+	})
+}
+
+// This follows the manual.
+func TestVacuumFullRemovesPostgreSQLsTraces(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, database.All["postgres"](t)(t)) // on a shared server, other tests' transactions would keep the row alive
+	inTable := func(text string) bool {
+		s.exec(`CHECKPOINT`)
+		return strings.Contains(s.column(`SELECT pg_read_binary_file(pg_relation_filepath('lines'))`)[0], text)
+	}
+	s.eraseOne("<secret>")
+	require.True(t, inTable("<secret>"))
+	s.runAsOwner(sqlFrom(t, privacyPage, "VACUUM FULL"))
+	assert.False(t, inTable("<secret>"))
 }

@@ -6,8 +6,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -20,38 +18,79 @@ import (
 
 // These check that one visitor cannot stall the others. For scrubs, see scrub_test.go.
 
-// hoarder returns a visitor who has logged in many times without using the new token,
-// and the account's author.
+// hoarder returns a visitor who has logged in many times without using the new token, and
+// the account's author. Each login after the first is a copy of its rows, which is quicker.
 func (s *site) hoarder(logins int) (*visitor, string) {
 	v, _ := s.member()
+	first := *v
 	account := rand.Text()
-	for range logins {
-		require.NoError(s.t, v.send(s.logIn(account, true)).err)
-	}
+	first.do(s.logIn(account, true))
+	s.exec(fmt.Sprintf(`%s INSERT INTO credentials SELECT %s, author, browser, replaces FROM n, credentials WHERE hash = $1`,
+		countTo(logins-1), s.randomHash()), first.resolve().Hash())
+	s.exec(`INSERT INTO pending_moves SELECT hash FROM credentials WHERE browser = $1 AND hash NOT IN ($1, $2)`,
+		v.resolve().Hash(), first.resolve().Hash())
 	author, err := s.ByAccount(s.t.Context(), account)
 	require.NoError(s.t, err)
 	return v, author.ID
 }
 
-// An UPDATE may read all of a browser's rows, or an author's, so one for each token would be
-// quadratic. The DELETE for each token finds one row by its key.
-func TestUnusedTokensAddNoUpdates(t *testing.T) {
+// countTo begins a statement with the table n, whose column i counts from 1 to last.
+func countTo(last int) string {
+	return fmt.Sprintf(`WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)`, last)
+}
+
+// randomHash returns an expression that gives each row another hash.
+func (s *site) randomHash() string {
+	if s.source.IsPostgres() {
+		return `encode(sha256(random()::text::bytea), 'hex')`
+	}
+	return `lower(hex(randomblob(32)))`
+}
+
+// waysOfEndingAHoard revoke all of a hoarder's unused tokens. Their author is the account's.
+var waysOfEndingAHoard = map[string]way{
+	"logout":   waysOfLeaving["logout"],
+	"login":    waysOfLeaving["login"],
+	"recovery": waysOfLeaving["recovery"],
+	"erasure":  func(s *site, _ *visitor, author string) error { return s.Erase(s.t.Context(), author) },
+}
+
+func TestUnusedTokensAddNoStatements(t *testing.T) {
 	onEach(t, func(t *testing.T, s *site) {
 		var seen []string
 		s = s.recorded(&seen)
 		s.SkipScrubs()
-		ways := maps.Clone(waysOfLeaving)
-		ways["erasure of the account"] = func(s *site, _ *visitor, author string) error { return s.Erase(t.Context(), author) }
-		for name, leave := range ways {
+		for name, end := range waysOfEndingAHoard {
 			statements := func(logins int) []string {
 				v, author := s.hoarder(logins)
+				require.Len(t, s.column(`SELECT hash FROM pending_moves JOIN credentials USING (hash) WHERE author = $1`, author), logins)
 				seen = nil
-				require.NoError(t, leave(s, v, author))
-				return slices.DeleteFunc(seen, func(verb string) bool { return verb == "DELETE" })
+				require.NoError(t, end(s, v, author))
+				return seen
 			}
 			assert.Equal(t, statements(2), statements(12), name)
 			assert.Empty(t, s.column(`SELECT hash FROM pending_moves JOIN credentials USING (hash) WHERE author IS NULL`), name)
 		}
+	})
+}
+
+func TestAnAuthorsBrowsersAddNoStatements(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		var seen []string
+		s = s.recorded(&seen)
+		s.SkipScrubs()
+		statements := func(browsers int) []string {
+			var ann string
+			for range browsers {
+				v, _ := s.member()
+				v.do(s.logIn("ann", true))
+				ann = v.author()
+			}
+			seen = nil
+			require.NoError(t, s.Erase(t.Context(), ann))
+			return seen
+		}
+		assert.Equal(t, statements(1), statements(5))
 	})
 }
 
