@@ -8,12 +8,14 @@
 // new one is first used, so a lost answer or a refused cookie costs nothing.
 // credentials.go follows a login row by row.
 //
-// A socket gets its author from [Store.Watch], and stores content through
-// [Store.Write]. Both notice a revocation on any replica.
+// A page goes behind [Store.Middleware], and a route that acts as the author behind
+// [Store.Require]. A socket gets its author from [Store.Watch], and all content is stored
+// through [Store.Write]. Each notices a revocation on any replica.
 //
 // Call the methods that take a ResponseWriter before the header is written, from POST
 // routes behind [net/http.CrossOriginProtection]. Wrap no such route in a Middleware, which
-// would take a late second click for a stranger's. After an error the cookie is as it was.
+// would take a late second click for a stranger's, nor in a Require, which would refuse a
+// stale page. After an error the cookie is as it was.
 package authordb
 
 import (

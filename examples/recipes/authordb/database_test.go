@@ -178,9 +178,14 @@ func TestDatabaseIsDownOrLocked(t *testing.T) {
 		require.Error(t, err)
 		assert.NotErrorIs(t, err, authordb.ErrRevoked)
 		assert.Zero(t, known)
-		page := v.send(troubled.page())
-		assert.Equal(t, http.StatusServiceUnavailable, page.Code)
-		assert.Empty(t, page.Result().Cookies())
+		for name, wrap := range troubled.wrappers() {
+			for _, from := range []*visitor{v, v.claiming(), guest.claiming()} {
+				got := pass(wrap, from.request())
+				assert.Equal(t, http.StatusServiceUnavailable, got.Code, name)
+				assert.False(t, got.served, name)
+				assert.Empty(t, got.Result().Cookies(), name)
+			}
+		}
 
 		assert.Equal(t, before, s.everything())
 		assert.Equal(t, []string{id, guestID}, []string{v.author(), guest.author()})

@@ -175,6 +175,7 @@ type visitor struct {
 	site         *site
 	cookie, pass string
 	noCookies    bool
+	claim        string // goes in the header, in place of the form field with the pass
 }
 
 // member returns a visitor who has a cookie, and their author.
@@ -190,11 +191,38 @@ func (s *site) guest() (*visitor, string) {
 	return v, v.author()
 }
 
+// claiming returns the visitor as they send a request with author.fetch, from a page that knows who they are.
+func (v visitor) claiming() *visitor {
+	v.claim = ""
+	switch {
+	case v.cookie != "":
+		v.claim = "authortoken.c." + v.fingerprint()
+	case v.pass != "":
+		v.claim = "authortoken." + v.pass
+	default:
+		v.claim = "authortoken.none"
+	}
+	return &v
+}
+
+// withClaim returns the visitor as they send a request from a page that claims something else.
+func (v visitor) withClaim(claim string) *visitor {
+	v.claim = claim
+	return &v
+}
+
 func (v visitor) request() *http.Request {
-	r := httptest.NewRequestWithContext(v.site.t.Context(), http.MethodPost, "https://pad.example/", strings.NewReader(url.Values{"pass": {v.pass}}.Encode()))
+	form := url.Values{}
+	if v.claim == "" {
+		form.Set("pass", v.pass)
+	}
+	r := httptest.NewRequestWithContext(v.site.t.Context(), http.MethodPost, "https://pad.example/", strings.NewReader(form.Encode()))
 	r.Header = http.Header{"Content-Type": {"application/x-www-form-urlencoded"}, "Sec-Fetch-Site": {"same-origin"}, "Sec-Fetch-Dest": {"document"}}
 	if v.cookie != "" {
 		r.Header.Set("Cookie", "token="+v.cookie)
+	}
+	if v.claim != "" {
+		r.Header.Set(authortoken.ClaimHeader, v.claim)
 	}
 	return r
 }

@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"net/http"
 
 	"github.com/authortoken/authortoken"
 )
@@ -43,22 +42,3 @@ func (s *Store) authorOf(ctx context.Context, token authortoken.Token, enrol boo
 	}
 	return c.author, nil
 }
-
-// Caller returns the author behind a request from your page, such as an import. A
-// guest's page posts its pass in the form field "pass". A cookie wins over that, and
-// another tab may have changed the cookie, so before you destroy anything, check that
-// the page still shows this author.
-func (s *Store) Caller(r *http.Request) (Author, error) {
-	token, err := s.callersToken(r)
-	if err != nil {
-		return Author{}, err
-	}
-	return s.Join(r.Context(), token)
-}
-
-// callersToken returns the cookie's token, or else that of the posted pass.
-func (s *Store) callersToken(r *http.Request) (authortoken.Token, error) {
-	return s.tokens.Resolve(r, postedPass(r), nil)
-}
-
-func postedPass(r *http.Request) string { return r.PostFormValue("pass") }

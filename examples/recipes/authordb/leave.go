@@ -3,6 +3,8 @@ package authordb
 import (
 	"context"
 	"net/http"
+
+	"github.com/authortoken/authortoken"
 )
 
 // This file takes access away. A visitor who asks for that may close the tab at once,
@@ -12,15 +14,20 @@ func outlive(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(context.WithoutCancel(ctx), patience)
 }
 
-// LogOut revokes all of this browser's credentials at once, and clears its cookie. A
-// guest's page posts its pass. An anonymous author with no other device is gone for good.
-// LogOut goes on if the request is cancelled.
+// LogOut revokes all of this browser's credentials at once, and clears its cookie. It goes by
+// the cookie, whomever the page claims. A guest's page sends its claim or its pass, as for
+// [Store.Caller]. An anonymous author with no other device is gone for good. LogOut goes on
+// if the request is cancelled.
 func (s *Store) LogOut(w http.ResponseWriter, r *http.Request) error {
 	if err := s.checkSet(w, r); err != nil {
 		return err
 	}
-	if _, err := s.tokens.FromRequest(r); err == nil || postedPass(r) != "" {
-		if err := s.revokeCaller(r); err != nil {
+	token, err := s.browsersToken(r)
+	if err != nil {
+		return err
+	}
+	if !token.IsZero() {
+		if err := s.revokeBrowserOf(r.Context(), token); err != nil {
 			return err
 		}
 	}
@@ -28,12 +35,8 @@ func (s *Store) LogOut(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (s *Store) revokeCaller(r *http.Request) error {
-	token, err := s.callersToken(r)
-	if err != nil {
-		return err
-	}
-	ctx, cancel := outlive(r.Context())
+func (s *Store) revokeBrowserOf(ctx context.Context, token authortoken.Token) error {
+	ctx, cancel := outlive(ctx)
 	defer cancel()
 	return s.transact(ctx, func(tx *attempt) error {
 		old, err := tx.use(token)
@@ -54,7 +57,10 @@ func (s *Store) revokeCaller(r *http.Request) error {
 // cookie does not arrive, the thief is out all the same, so let that proof be used again.
 // Recover goes on if the request is cancelled. For keep, see [Store.LogIn].
 func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, keep bool) error {
-	token, _ := s.tokens.FromRequest(r) // a victim may have none
+	token, err := s.tokens.FromRequest(r)
+	if err != nil {
+		token, _ = s.guestsToken(r) // a victim may have nothing, and needs nothing
+	}
 	ctx, cancel := outlive(r.Context())
 	defer cancel()
 	return s.step(w, r.WithContext(ctx), token, func(tx *attempt, old credential) error {

@@ -59,7 +59,7 @@ func (l *ledger) tell(format string, args ...any) {
 
 // tokenOf returns the token of v's cookie or pass, or the zero Token.
 func (l *ledger) tokenOf(v visitor) authortoken.Token {
-	token, _ := l.s.tokens.Resolve(v.request(), v.pass, nil)
+	token, _ := l.s.tokens.Resolve(v.withClaim("").request(), v.pass, nil)
 	return token
 }
 
@@ -193,6 +193,23 @@ func (l *ledger) page(v visitor, consentFirst bool) answer {
 		}
 	}
 	return a
+}
+
+// save judges a request that has a claim, which each of the Store's wrappers only confirms.
+func (l *ledger) save(v visitor, wrap wrapper) answer {
+	token := l.tokenOf(v)
+	got := pass(wrap, v.claiming().request())
+	require.Empty(l.t, got.Result().Cookies())
+	if l.isDead(token) {
+		require.False(l.t, got.served, "%s works again", token.Secret())
+		l.outcomes["revoked save"]++
+		return got.answer
+	}
+	require.Equal(l.t, token, got.token)
+	if g := l.grants[token]; g != nil {
+		l.used(g)
+	}
+	return got.answer
 }
 
 func (l *ledger) consent(v visitor) answer {
@@ -333,7 +350,7 @@ func (l *ledger) recovery(v visitor, author string, keep bool) answer {
 	if l.erased[author] {
 		return l.unchanged(a, authordb.ErrNoAuthor, "recover nobody")
 	}
-	if v.cookie == "" {
+	if old == nil {
 		l.lockOut(author, func(*grant) bool { return false })
 		return l.issued(a, nil, author, false)
 	}

@@ -64,7 +64,7 @@ func (h helloRoute) write(token string) string {
 	return ""
 }
 
-func (v *visitor) fingerprint() string { return v.resolve().Hash()[:16] }
+func (v *visitor) fingerprint() string { return v.resolve().Fingerprint() }
 
 func TestLooksAtTheHelloRoute(t *testing.T) {
 	onEach(t, func(t *testing.T, s *site) {

@@ -59,7 +59,7 @@ func TestModel(t *testing.T) {
 		}
 		for _, rare := range []string{
 			"consent repeated", "login repeated", "redeem repeated", "redeem issued", "redeem unchanged", "logout revoked", "kept", "content moved",
-			"content moved again", "reader", "reader wrote", "revoked write", "closed by the poll",
+			"content moved again", "reader", "reader wrote", "revoked write", "revoked save", "closed by the poll",
 		} {
 			require.Positive(t, outcomes[rare], "no walk came to: %s", rare)
 		}
@@ -112,7 +112,11 @@ func (w *walk) step(a *actor) {
 		w.connect(a)
 	case n < 40:
 		w.arrive()
-	case n < 48:
+	case n < 43:
+		w.send(a, "saves", func(v visitor) answer {
+			return w.save(v, pick(w.rng, []wrapper{w.s.Require, w.s.Middleware, w.s.AfterConsent}))
+		})
+	case n < 49:
 		w.send(a, "loads a page", func(v visitor) answer { return w.page(v, w.consentFirst) })
 	case n < 60 && a.cookie == "":
 		w.send(a, "agrees", w.consent)
@@ -194,6 +198,9 @@ func (w *walk) isSoleHolder(a *actor) bool {
 // send makes a request, maybe twice. Each may be served late, and answered late or never.
 func (w *walk) send(a *actor, what string, handle func(visitor) answer) {
 	sent := a.visitor
+	if what != "loads a page" && w.rng.IntN(2) == 0 {
+		sent = *sent.claiming()
+	}
 	for range 1 + w.rng.IntN(3)/2 {
 		a.inFlight++
 		w.soonOrLate(4, func() {
@@ -225,7 +232,8 @@ func (w *walk) excuse(by *actor, sent visitor, what string) {
 	}
 	for _, a := range w.actors {
 		recovers := what == "recovers "+a.keeps
-		actsAsThem := author == a.keeps && a != by && what != "loads a page" && (by.name == "thief" || what == "erases")
+		isHarmless := what == "loads a page" || what == "saves"
+		actsAsThem := author == a.keeps && a != by && !isHarmless && (by.name == "thief" || what == "erases")
 		if recovers || actsAsThem {
 			a.keeps = ""
 		}

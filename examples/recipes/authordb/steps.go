@@ -9,18 +9,18 @@ import (
 
 // This file changes who a browser is. Have the page send these requests through the script's change.
 
-// Consent gives a visitor a cookie. A guest whose page posts its pass, as for
+// Consent gives a visitor a cookie. A guest whose page sends its claim or its pass, as for
 // [Store.Caller], stays the same author, with a token that no script has seen.
 func (s *Store) Consent(w http.ResponseWriter, r *http.Request) error {
-	if _, err := s.tokens.FromRequest(r); err == nil {
+	if s.hasCookie(r) {
 		return nil // they have agreed already
 	}
-	if postedPass(r) == "" {
-		return s.tokens.Set(w, r, authortoken.NewToken())
-	}
-	guest, err := s.callersToken(r)
+	guest, err := s.guestsToken(r)
 	if err != nil {
 		return err
+	}
+	if guest.IsZero() {
+		return s.tokens.Set(w, r, authortoken.NewToken())
 	}
 	return s.step(w, r, guest, func(tx *attempt, old credential) error {
 		if old.revoked() {
@@ -34,6 +34,9 @@ func (s *Store) Consent(w http.ResponseWriter, r *http.Request) error {
 // With keep, the account gets all that the browser's anonymous author wrote, on any
 // device. Set it only if the visitor asked, since on a shared computer that author may be
 // someone else.
+//
+// LogIn goes by the cookie, whomever the page claims. A guest gets [ErrNoCookie], since
+// their login could not last, and must call [Store.Consent] first.
 func (s *Store) LogIn(w http.ResponseWriter, r *http.Request, account string, keep bool) error {
 	if !isName(account) {
 		return ErrBadAccount
