@@ -37,20 +37,31 @@ func shows(tab browser.Tab, lines ...string) {
 	tab.Await(fmt.Sprintf(`[...lines.children].map((li) => li.dataset.author + ' ' + li.textContent).join('|') === %q`, strings.Join(lines, "|")))
 }
 
+// The engines differ in how they keep cookies, and the databases in how they keep authors,
+// so each needs one run.
 func TestAnAuthorsLife(t *testing.T) {
-	for kind, start := range database.All {
-		t.Run(kind, func(t *testing.T) {
-			newDatabase := start(t)
-			for _, engine := range browser.Engines {
-				t.Run(string(engine), func(t *testing.T) {
-					t.Parallel()
-					handler, err := newServer(t.Context(), newDatabase(t).Open(t))
-					require.NoError(t, err)
-					tab := browser.Launch(t, engine, browser.Blocked).Tab(t)
-					authorsLife(t, tab, func() string { return browser.Serve(t, "https", browser.Host("pad"), handler) })
-				})
-			}
+	t.Parallel()
+	for engine, kind := range map[browser.Engine]string{browser.Chromium: "postgres", browser.Firefox: "sqlite", browser.WebKit: "sqlite"} {
+		t.Run(string(engine)+"/"+kind, func(t *testing.T) {
+			t.Parallel()
+			tab := browser.Launch(t, engine, browser.Blocked).Tab(t)
+			handler, err := newServer(t.Context(), database.All[kind](t)(t).Open(t))
+			require.NoError(t, err)
+			authorsLife(t, tab, func() string { return browser.Serve(t, "https", browser.Host("pad"), handler) })
 		})
+	}
+}
+
+// TestScreens has what needs only one browser.
+func TestScreens(t *testing.T) {
+	t.Parallel()
+	tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+	for name, test := range map[string]func(*testing.T, browser.Tab){
+		"page from before the script":  pageFromBeforeTheScript,
+		"login provider's form_post":   loginProvidersFormPost,
+		"program is started once more": programKeepsAuthorsOverARestart,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, tab.For(t).Another()) })
 	}
 }
 
@@ -149,8 +160,8 @@ func newSite(t *testing.T) (url string) {
 	return browser.Serve(t, "https", browser.Host("pad"), mux)
 }
 
-func TestPageFromBeforeTheScript(t *testing.T) {
-	url, tab := newSite(t), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+func pageFromBeforeTheScript(t *testing.T, tab browser.Tab) {
+	url := newSite(t)
 	guest := tab.Open(url+"/echo").JoinAsOldPage("/padserver/static/connection.js", "only")
 	tab.Eval(`connection.reconnect(), connection.add('one')`)
 	tab.Await(`document.body.title === 'sent'`)
@@ -160,6 +171,7 @@ func TestPageFromBeforeTheScript(t *testing.T) {
 }
 
 func TestEveryStateFitsAPhone(t *testing.T) {
+	t.Parallel()
 	tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
 	guest := joined(tab.Open(newSite(t)), true)
 	asks := func(form, name string) {
@@ -188,7 +200,7 @@ func TestEveryStateFitsAPhone(t *testing.T) {
 }
 
 // This follows doc/authors.md on a login provider that answers with a form_post.
-func TestLoginProvidersFormPost(t *testing.T) {
+func loginProvidersFormPost(t *testing.T, tab browser.Tab) {
 	tokens, err := authortoken.New(authortoken.Config{Renew: true})
 	require.NoError(t, err)
 	db := database.All["sqlite"](t)(t).Open(t)
@@ -206,7 +218,7 @@ func TestLoginProvidersFormPost(t *testing.T) {
 		_, _ = fmt.Fprint(w, me.Account)
 	})
 	pad, provider := browser.Serve(t, "https", browser.Host("pad"), mux), browser.Serve(t, "https", browser.Host("provider"), browser.Echo)
-	tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t).Open(pad + "/echo")
+	tab.Open(pad + "/echo")
 	postTo := func(path string) string {
 		return tab.Open(browser.Page(provider, browser.Form, pad+path)).Follow("button").Eval("document.body.innerText")
 	}
@@ -215,8 +227,8 @@ func TestLoginProvidersFormPost(t *testing.T) {
 	assert.Equal(t, "ann", tab.Eval(`(await fetch('/me')).text()`))
 }
 
-func TestProgramKeepsAuthorsOverARestart(t *testing.T) {
-	binary, tab := need.Build(t, "."), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+func programKeepsAuthorsOverARestart(t *testing.T, tab browser.Tab) {
+	binary := need.Build(t, ".")
 	for kind, start := range database.All {
 		t.Run(kind, func(t *testing.T) {
 			source, author := filepath.Join(t.TempDir(), "pad.db"), ""

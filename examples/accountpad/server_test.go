@@ -27,6 +27,7 @@ import (
 // These tests need no browser. They use two replicas over real sockets.
 
 func TestTwoReplicas(t *testing.T) {
+	t.Parallel()
 	for kind, start := range database.All {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()

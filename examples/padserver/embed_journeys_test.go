@@ -10,33 +10,20 @@ import (
 )
 
 func embedBetweenVisits(t *testing.T, j journey) {
-	own, embedded := author(t, j.tab.Open(j.own())), author(t, j.tab.Open(j.embed()))
+	s := j.newHTTPS(t, authortoken.Config{Renew: true})
+	own := author(t, j.tab.Open(s.own())) // whose renewal must not copy the own token to an embed cookie
+	embedded := author(t, j.tab.Open(s.framed(browser.Page(s.pad, browser.Link, s.own()))).Follow("a"))
 	assert.Empty(t, j.tab.Eval("document.cookie"))
 	assert.NotEqual(t, own, embedded, "an embed has its own identity")
-	assert.Equal(t, own, author(t, j.tab.Open(j.own())))
-	assert.Equal(t, embedded, author(t, j.tab.Open(j.embed())))
+	assert.Equal(t, own, author(t, j.tab.Open(s.own())))
+	assert.Equal(t, embedded, author(t, j.tab.Open(s.embed())))
 }
 
-// A reconnect's fetch must not copy the own token to an embed cookie.
-func embedAfterAReconnect(t *testing.T, j journey) {
-	s := j.newHTTPS(t, authortoken.Config{Renew: true})
-	s.tune("")
-	own := author(t, j.tab.Open(s.own()))
-	assert.Equal(t, own, rejoin(j.tab))
-	assert.NotEqual(t, own, author(t, j.tab.Open(s.embed())))
-}
-
-func clickThroughEmbed(t *testing.T, j journey) {
-	start := j.framed(browser.Page(j.pad, browser.Link, j.own()))
-	id := author(t, j.tab.Open(start).Follow("a"))
-	assert.NotEqual(t, id, author(t, j.second.Open(start).Follow("a")))
-	assert.Equal(t, id, author(t, j.tab.Open(j.embed())))
-}
+func guestInAnEmbed(t *testing.T, j journey) { checkGuest(t, j.tab, j.sites, true) }
 
 func embedByFetch(t *testing.T, j journey) {
 	s := j.newHTTPS(t, authortoken.Config{Renew: true, Keys: testKeys})
-	unwrapped := s.framed(s.pad + "/echo")
-	j.tab.Open(unwrapped).Eval(`fetch('/wrapped')`)
+	j.tab.Open(s.framed(s.pad + "/echo")).Eval(`fetch('/wrapped')`)
 	id := s.authorOnSocket(t, j.tab)
 
 	// A sealed value changes at each write, which shows that Renew reached it.
@@ -46,10 +33,10 @@ func embedByFetch(t *testing.T, j journey) {
 	assert.Equal(t, id, author(t, j.tab.Open(s.embed())))
 
 	// A POST is the first request that spares the own cookie in every browser.
-	own := author(t, j.second.Open(s.own()))
-	j.second.Open(unwrapped).Eval(`fetch('/wrapped', {method: 'POST'})`)
-	assert.NotEqual(t, own, s.authorOnSocket(t, j.second))
-	assert.Equal(t, own, author(t, j.second.Open(s.own())))
+	own := author(t, j.tab.Open(j.own()))
+	j.tab.Open(j.framed(j.pad + "/echo")).Eval(`fetch('/wrapped', {method: 'POST'})`)
+	assert.NotEqual(t, own, j.authorOnSocket(t, j.tab))
+	assert.Equal(t, own, author(t, j.tab.Open(j.own())))
 }
 
 func embedThroughWorker(t *testing.T, j journey) {

@@ -43,26 +43,23 @@ func exports(t *testing.T, j journey) {
 	write(j.tab, "from an embed")
 	assert.Equal(t, "  from a tab\n* from an embed\n", exported(j.tab))
 
-	if j.policy == browser.Allowed { // the rest needs only one policy
-		return
-	}
 	plain := newSites(t, "http", authortoken.Config{})
 	require.Regexp(t, "^guest ", verdict(j.tab.Open(browser.Page(plain.other, strictFrame, plain.pad+path))))
 	write(j.tab, "from a guest")
 	assert.Equal(t, "* from a guest\n", exported(j.tab))
 
 	links(t, j, plain)
-	failedExports(t, j, path)
 }
 
-func failedExports(t *testing.T, j journey, path string) {
+func failedExports(t *testing.T, j journey) {
 	failure := func() string {
 		j.tab.Eval(`document.getElementById('export').click()`)
 		return j.tab.Await(`document.querySelector('#export-failure:not([hidden])').textContent`)
 	}
-	before := author(t, j.tab.Open(j.pad+path))
+	before := author(t, j.tab.Open(j.own()))
+	write(j.tab, "one")
 	for _, obstacle := range []http.Handler{browser.Status(http.StatusBadGateway), http.RedirectHandler("/echo?html=Log+in", http.StatusFound)} {
-		undo := j.Route(path+"/export", obstacle.ServeHTTP)
+		undo := j.Route("/p/x/export", obstacle.ServeHTTP)
 		assert.Contains(t, failure(), "the server did not send the pad")
 		undo()
 	}
@@ -70,7 +67,7 @@ func failedExports(t *testing.T, j journey, path string) {
 	j.tab.SetCookie("token=" + secretB + "; Path=/; HttpOnly; Secure; SameSite=Lax") // which the page cannot see
 	assert.Contains(t, failure(), "you may have become another author")
 	j.tab.Await(fmt.Sprintf(`clientVars.userId !== %q`, before))
-	assert.Equal(t, "  from a tab\n  from an embed\n", exported(j.tab))
+	assert.Equal(t, "  one\n", exported(j.tab))
 	assert.NotEmpty(t, j.tab.Eval(`document.getElementById('export-failure').hidden`))
 }
 

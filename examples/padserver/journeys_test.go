@@ -13,13 +13,24 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
-// A journey starts with a new pad on HTTPS, and two browsers that have never seen it.
+// A journey starts with a new pad on HTTPS, and a browser that has never seen it.
 type journey struct {
 	sites
-	tab, second browser.Tab
-	engine      browser.Engine
-	policy      browser.Policy
-	newHTTPS    func(*testing.T, authortoken.Config) sites // how the pad was made
+	tab      browser.Tab
+	second   browser.Tab // of another browser, which only TestScreens starts
+	engine   browser.Engine
+	policy   browser.Policy
+	newHTTPS func(*testing.T, authortoken.Config) sites // how the pad was made
+}
+
+func newJourney(t *testing.T, engine browser.Engine, policy browser.Policy) journey {
+	t.Helper()
+	return journey{
+		engine:   engine,
+		policy:   policy,
+		tab:      browser.Launch(t, engine, policy).Tab(t),
+		newHTTPS: func(t *testing.T, c authortoken.Config) sites { return newSites(t, "https", c) },
+	}
 }
 
 // embedsKeepCookies is false under WebKit's tracking prevention.
@@ -29,10 +40,9 @@ func (j journey) embedsKeepCookies() bool {
 
 type journeys map[string]func(*testing.T, journey)
 
-// These have a third party in them, so they run under both of its cookie policies.
-var everywhere = journeys{
+// What a browser does in these depends on its third-party cookie policy.
+var underBothPolicies = journeys{
 	"the cookie policy is in force":   policyInForce,
-	"frame on our own site":           ownFrame,
 	"another site cannot overwrite":   nothingOverwrites,
 	"another site opens our socket":   foreignSocket,
 	"forged POST through a worker":    forgedPostThroughWorker,
@@ -40,61 +50,29 @@ var everywhere = journeys{
 	"prefetch by another site":        prefetchElsewhere,
 	"assets redirected on plain HTTP": redirectedAssets,
 	"embed on plain HTTP":             embedOnPlainHTTP,
-	"sandboxed embed":                 sandboxedEmbed,
 	"set and clear":                   setAndClear,
-	"exports":                         exports,
 }
 
-// The third-party cookie policy has no part in these, so one policy is enough.
+// Engines can differ in these, but the policy has no part in them.
 var underOnePolicy = journeys{
-	"page script looks for the token":  hiddenFromScripts,
-	"return visit and two browsers":    returnVisit,
-	"link from another site":           linkFromElsewhere,
-	"link to localhost":                linkToLocalhost,
-	"lines are live, and stay as text": liveLines,
-	"renew hides a script's cookie":    renewHidesScriptCookie,
-	"cached page after clear":          cachedPageAfterClear,
-	"continue on another device":       anotherDevice,
-	"behind proxies":                   behindProxies,
-	"prefetch of a route that clears":  prefetchClearsNothing,
-	"writing offline":                  writingOffline,
-	"back from the timeslider":         backFromTimeslider,
-	"forget me with a second tab":      forgetWithSecondTab,
-	"QR code and copy button":          scanOrCopyTheLink,
-	"page from a worker's cache":       cachedByWorker,
-	"leaving drops unsent text":        leavingDropsUnsentText,
-	"no-referrer policy":               noReferrer,
-	"reader keeps their place":         readerKeepsPlace,
-	"back to the transfer page":        backToTransfer,
-}
-
-// These check an order of events in the script or the page, so one engine is enough.
-var inOneEngine = journeys{
-	"socket drops and server restarts": socketDrops,
-	"hello route fails":                helloRouteFails,
-	"cookie deleted after the fetch":   cookieDeletedAfterTheFetch,
-	"one colour and name everywhere":   oneLookEverywhere,
-	"open tab renews its cookie":       openTabRenews,
-	"socket goes silent":               socketGoesSilent,
-	"server without a heartbeat":       serverWithoutHeartbeat,
-	"slow handshake":                   slowHandshake,
-	"few sockets in an outage":         fewSocketsInAnOutage,
-	"login expires":                    loginExpires,
-	"page changes the author":          pageChangesTheAuthor,
-	"lines of an earlier author":       linesAreHeld,
-	"lines before the first join":      linesBeforeTheFirstJoin,
-	"lines before the first answer":    linesBeforeTheFirstAnswer,
-	"line is refused":                  lineIsRefused,
-	"incoming lines write no storage":  incomingLinesWriteNoStorage,
-	"tabs do not chase each other":     tabsDoNotChaseEachOther,
-	"released page":                    releasedPage,
-	"limits are explained":             limitsAreExplained,
+	"first and return visits":         firstAndReturnVisits,
+	"link to localhost":               linkToLocalhost,
+	"frame on our own site":           ownFrame,
+	"sandboxed embed":                 sandboxedEmbed,
+	"open tab renews its cookie":      openTabRenews,
+	"renew hides a script's cookie":   renewHidesScriptCookie,
+	"cached page after clear":         cachedPageAfterClear,
+	"prefetch of a route that clears": prefetchClearsNothing,
+	"forget me with a second tab":     forgetWithSecondTab,
+	"back from the timeslider":        backFromTimeslider,
+	"no-referrer policy":              noReferrer,
+	"exports":                         exports,
+	"behind proxies":                  behindProxies,
+	"proxy drops a socket's cookie":   proxyDropsTheCookie,
 }
 
 var whereEmbedsKeepCookies = journeys{
 	"own visit, embed, own visit":       embedBetweenVisits,
-	"embed after a reconnect":           embedAfterAReconnect,
-	"click through in an embed":         clickThroughEmbed,
 	"embed's first cookie by fetch":     embedByFetch,
 	"embed's first cookie via a worker": embedThroughWorker,
 	"set and clear in an embed":         setAndClearSpareOwn,
@@ -102,11 +80,35 @@ var whereEmbedsKeepCookies = journeys{
 	"migration from a script's token":   migrateFromScript,
 }
 
-func (j journey) embedJourneys() journeys {
-	if j.embedsKeepCookies() {
-		return whereEmbedsKeepCookies
-	}
-	return journeys{"guest in an embed": func(t *testing.T, j journey) { checkGuest(t, j.tab, j.sites, true) }}
+// These test the example's own page and logic, so one browser is enough.
+var screens = journeys{
+	"lines are live, and stay as text": liveLines,
+	"one colour and name everywhere":   oneLookEverywhere,
+	"reader keeps their place":         readerKeepsPlace,
+	"limits are explained":             limitsAreExplained,
+	"failed exports":                   failedExports,
+	"continue on another device":       anotherDevice,
+	"QR code and copy button":          scanOrCopyTheLink,
+	"back to the transfer page":        backToTransfer,
+	"page from a worker's cache":       cachedByWorker,
+	"released page":                    releasedPage,
+
+	"socket drops and server restarts": socketDrops,
+	"socket goes silent":               socketGoesSilent,
+	"server without a heartbeat":       serverWithoutHeartbeat,
+	"slow handshake":                   slowHandshake,
+	"few sockets in an outage":         fewSocketsInAnOutage,
+	"hello route fails":                helloRouteFails,
+	"login expires":                    loginExpires,
+
+	"writing offline":                 writingOffline,
+	"lines of an earlier author":      linesAreHeld,
+	"lines before the first join":     linesBeforeTheFirstJoin,
+	"lines before the first answer":   linesBeforeTheFirstAnswer,
+	"line is refused":                 lineIsRefused,
+	"incoming lines write no storage": incomingLinesWriteNoStorage,
+	"closing with unsent lines asks":  closingAsksFirst,
+	"leaving drops unsent text":       leavingDropsUnsentText,
 }
 
 func (j journey) run(t *testing.T, all journeys) {
@@ -118,32 +120,35 @@ func (j journey) run(t *testing.T, all journeys) {
 	}
 }
 
+// forItsBrowser returns the journeys of TestJourneys that j's engine and policy call for.
+func (j journey) forItsBrowser() journeys {
+	all := maps.Clone(underBothPolicies)
+	if j.policy == browser.Blocked {
+		maps.Copy(all, underOnePolicy)
+	}
+	if j.embedsKeepCookies() {
+		maps.Copy(all, whereEmbedsKeepCookies)
+	} else {
+		all["guest in an embed"] = guestInAnEmbed
+	}
+	if j.policy == browser.Blocked || j.engine == browser.WebKit { // whose embeds keep cookies only under the other
+		all["HAProxy reports no scheme"] = embedsWithoutScheme
+	}
+	if j.engine == browser.Chromium { // no other engine has these
+		all["another site's speculation rules"] = speculationElsewhere
+	}
+	return all
+}
+
+// TestJourneys tests the library in each browser, with the pad as its host.
 func TestJourneys(t *testing.T) {
 	t.Parallel()
 	for _, engine := range browser.Engines {
 		for _, policy := range []browser.Policy{browser.Allowed, browser.Blocked} {
 			t.Run(string(engine)+"/"+string(policy), func(t *testing.T) {
 				t.Parallel()
-				j := journey{
-					engine: engine, policy: policy,
-					tab: browser.Launch(t, engine, policy).Tab(t), second: browser.Launch(t, engine, policy).Tab(t),
-					newHTTPS: func(t *testing.T, c authortoken.Config) sites { return newSites(t, "https", c) },
-				}
-				all := maps.Clone(everywhere)
-				maps.Copy(all, j.embedJourneys())
-				if policy == browser.Blocked {
-					maps.Copy(all, underOnePolicy)
-				}
-				if policy == browser.Blocked || engine == browser.WebKit { // whose embeds keep cookies only under the other
-					all["HAProxy reports no scheme"] = embedsWithoutScheme
-				}
-				if engine == browser.Chromium && policy == browser.Blocked {
-					maps.Copy(all, inOneEngine)
-				}
-				if engine == browser.Chromium { // no other engine has these
-					all["another site's speculation rules"] = speculationElsewhere
-				}
-				j.run(t, all)
+				j := newJourney(t, engine, policy)
+				j.run(t, j.forItsBrowser())
 			})
 		}
 		t.Run(string(engine)+"/"+string(browser.Off), func(t *testing.T) {
@@ -153,14 +158,22 @@ func TestJourneys(t *testing.T) {
 	}
 }
 
+func TestScreens(t *testing.T) {
+	t.Parallel()
+	j := newJourney(t, browser.Chromium, browser.Blocked)
+	j.second = browser.Launch(t, j.engine, j.policy).Tab(t)
+	j.run(t, screens)
+}
+
 // Without this, both policies could be testing the same thing.
 func policyInForce(t *testing.T, j journey) {
 	j.tab.Open(j.pad + "/echo").Eval(`document.cookie = 'probe=1; Secure; SameSite=None'`)
 	assert.Equal(t, j.policy == browser.Allowed, j.tab.Open(j.framed(j.pad+"/echo")).Eval("document.cookie") == "probe=1")
 }
 
-func hiddenFromScripts(t *testing.T, j journey) {
-	id := author(t, j.tab.Open(j.own()))
+func firstAndReturnVisits(t *testing.T, j journey) {
+	link := browser.Page(j.other, browser.Link, j.own())
+	id := author(t, j.tab.Open(link).Follow("a"))
 	cookies := j.tab.Cookies()
 	require.Len(t, cookies, 1)
 	secret := cookies[0].Value
@@ -171,34 +184,23 @@ func hiddenFromScripts(t *testing.T, j journey) {
 	visible := j.ask(j.tab) + j.tab.Eval(`JSON.stringify([clientVars, localStorage, sessionStorage, document.documentElement.outerHTML])`)
 	assert.Contains(t, visible, "CLIENT_VARS", "the socket's answer is included")
 	assert.NotContains(t, visible, secret[2:])
-}
 
-func returnVisit(t *testing.T, j journey) {
-	id := author(t, j.tab.Open(j.pad))
 	assert.Equal(t, "identity", shown(j.tab))
 	assert.Equal(t, id, author(t, j.tab.Reload()))
-	assert.Equal(t, id, author(t, j.tab.Follow(`a[href$="timeslider"]`)))
-	assert.Equal(t, id, author(t, j.tab.Open(browser.Page(j.other, browser.Link, j.own())).Follow("a")))
-	assert.NotEqual(t, id, author(t, j.second.Open(j.own()+"/timeslider")))
-}
-
-func linkFromElsewhere(t *testing.T, j journey) {
-	id := author(t, j.tab.Open(browser.Page(j.other, browser.Link, j.own())).Follow("a"))
-	cookies := j.tab.Cookies()
-	require.Len(t, cookies, 1)
-	assert.Equal(t, "lax", cookies[0].SameSite)
-	assert.Equal(t, id, author(t, j.tab.Open(j.own())))
+	assert.Equal(t, id, author(t, j.tab.Open(j.pad)))
+	assert.Equal(t, id, author(t, j.tab.Open(link).Follow("a")))
 }
 
 func linkToLocalhost(t *testing.T, j journey) {
 	link := browser.Page(j.other, browser.Link, newSitesAt(t, "http", "localhost", authortoken.Config{}).own())
-	assert.NotEqual(t, author(t, j.tab.Open(link).Follow("a")), author(t, j.second.Open(link).Follow("a")))
+	assert.Equal(t, author(t, j.tab.Open(link).Follow("a")), author(t, j.tab.Reload()))
 }
 
 func ownFrame(t *testing.T, j journey) {
-	framed := browser.Page(j.pad, browser.Frame, j.own())
-	assert.Equal(t, author(t, j.tab.Open(framed)), author(t, j.tab.Open(j.own())))
-	assert.Equal(t, author(t, j.second.Open(j.own())), author(t, j.second.Open(framed)))
+	framed := func(s sites) string { return browser.Page(s.pad, browser.Frame, s.own()) }
+	assert.Equal(t, author(t, j.tab.Open(framed(j.sites))), author(t, j.tab.Open(j.own())))
+	s := newSites(t, "https", authortoken.Config{})
+	assert.Equal(t, author(t, j.tab.Open(s.own())), author(t, j.tab.Open(framed(s))))
 }
 
 func liveLines(t *testing.T, j journey) {

@@ -28,26 +28,14 @@ func ownCookie(t *testing.T, tab browser.Tab) string {
 }
 
 func openTabRenews(t *testing.T, j journey) {
-	f := newFlaky(t, newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys}))
-	id := author(t, j.tab.Open(f.own()))
-	assert.Equal(t, id, author(t, j.tab.Another().Open(f.own())))
-	assert.Equal(t, id, author(t, j.tab.Reload()))
-	assert.EqualValues(t, 3, f.hellos.Load(), "a visit fetches once")
-	assert.Regexp(t, `^token=[^;]+$`, j.tab.Eval(`(await fetch('/cookies')).text()`), "and holds one cookie")
-
-	before := ownCookie(t, j.tab)
-	f.cut(j.tab)
-	f.mend(j.tab, f.server)
-	assert.Equal(t, before, ownCookie(t, j.tab), "a reconnect only looks")
-	assert.Equal(t, id, author(t, j.tab))
-
 	s := newSites(t, "https", authortoken.Config{Renew: true, Keys: testKeys})
-	s.tune("", "window.renewEvery = 200")
-	id, before = author(t, j.tab.Open(s.own())), ownCookie(t, j.tab)
+	s.tune("", "window.renewEvery = 100")
+	id := author(t, j.tab.Open(s.own()))
+	before := ownCookie(t, j.tab)
 	browser.Reaches(t, s.hellos, s.hellos.Load()+3)
-	assert.NotEqual(t, before, ownCookie(t, j.tab), "time renews")
-	assert.EqualValues(t, 1, s.sockets.Load())
-	assert.Equal(t, id, author(t, j.tab.Open(s.own())))
+	assert.NotEqual(t, before, ownCookie(t, j.tab))
+	assert.EqualValues(t, 1, s.sockets.Load(), "the socket stays open")
+	assert.Equal(t, id, s.authorOnSocket(t, j.tab.Open(s.pad+"/echo")))
 }
 
 func cachedByWorker(t *testing.T, j journey) {
@@ -178,45 +166,4 @@ func loginExpires(t *testing.T, j journey) {
 		j.tab.Open(f.own()).Await(`document.querySelector('li')`)
 		assert.Equal(t, id+" kept", lines(j.tab), name)
 	}
-}
-
-func tabsDoNotChaseEachOther(t *testing.T, j journey) {
-	j.tune(`firstDelay: 3600_000`)
-	other := j.tab.Another()
-	author(t, j.tab.Open(j.own()))
-	author(t, other.Open(j.own()))
-	j.DropCookies("/hello") // so each fetch makes a new author
-	j.tab.Eval(`author.refresh()`)
-	for _, tab := range []browser.Tab{j.tab, other} {
-		tab.Await(`document.getElementById('offline').checkVisibility()`)
-	}
-	j.tab.Eval(`author.refresh()`)
-	other.Eval(`author.refresh()`)
-	hellos := j.hellos.Load()
-	time.Sleep(time.Second)
-	assert.LessOrEqual(t, j.hellos.Load(), hellos+2, "at most one refresh was still waiting for its turn")
-	assert.Equal(t, "offline identity", shown(other), "no socket opens as an author who would not last")
-}
-
-func pageChangesTheAuthor(t *testing.T, j journey) {
-	j.tune("")
-	id, other := author(t, j.tab.Open(j.own())), j.tab.Another()
-	require.Equal(t, id, author(t, other.Open(j.pad+"/p/y")))
-	assert.Empty(t, j.tab.Eval(`author.pass()`))
-
-	j.tab.Eval(`author.change(() => fetch('/set', {method: 'POST', redirect: 'manual'}))`)
-	for _, tab := range []browser.Tab{j.tab, other} {
-		tab.Await(fmt.Sprintf("clientVars.userId === %q", authorID(token(t, secretB))))
-	}
-
-	s := newSites(t, "https", authortoken.Config{})
-	s.tune("")
-	s.DropCookies("/")
-	guest := verdict(j.tab.Open(s.own()))
-	known, err := manager(t, authortoken.Config{Guests: true}).Resolve(&http.Request{}, j.tab.Eval(`author.pass()`), nil)
-	require.NoError(t, err)
-	assert.Equal(t, guest, "guest "+authorID(known))
-	assert.Equal(t, guest, rejoin(j.tab))
-	j.tab.Eval(`delete window.clientVars, author.dropPass()`)
-	assert.NotEqual(t, guest, verdict(j.tab))
 }

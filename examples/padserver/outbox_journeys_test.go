@@ -234,9 +234,8 @@ func incomingLinesWriteNoStorage(t *testing.T, j journey) {
 	assert.NotEmpty(t, tab.Eval("writes"))
 }
 
-func TestLeavingWithUnsentLinesAsksFirst(t *testing.T) {
-	t.Parallel()
-	f, tab := newFlaky(t, newSites(t, "http", authortoken.Config{})), browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
+func closingAsksFirst(t *testing.T, j journey) {
+	f, tab := newFlaky(t, j.sites), j.tab.Another()
 	author(t, tab.Open(f.own()))
 	tab.Click("#text") // browsers ask only those who have touched the page
 	f.cut(tab)

@@ -14,13 +14,13 @@ import (
 func prefetchElsewhere(t *testing.T, j journey) {
 	s := newSites(t, "https", sealedAndRenewing)
 	kept := s.keeper(t, j.tab)
-	prefetch := func(tab browser.Tab) browser.Tab {
-		return tab.Open(browser.Page(s.other, browser.Link, s.own())).Prefetch(s.own())
+	prefetch := func(s sites) browser.Tab {
+		return j.tab.Open(browser.Page(s.other, browser.Link, s.own())).Prefetch(s.own())
 	}
-	prefetch(j.tab).Open(s.pad + "/echo").Eval(`fetch('/wrapped')`)
+	prefetch(s).Open(s.pad + "/echo").Eval(`fetch('/wrapped')`)
 	kept("a prefetch and a fetch")
 	kept("one more visit")
-	author(t, prefetch(j.second).Follow("a")) // a newcomer does not get the prefetched page, which set no cookie
+	author(t, prefetch(j.sites).Follow("a")) // a newcomer does not get the prefetched page, which set no cookie
 }
 
 // speculate gives the page a speculation rule for the URL, and waits until s has

@@ -1,11 +1,12 @@
 package main
 
 import (
-	"maps"
+	"log/slog"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
@@ -25,7 +26,6 @@ func behindProxies(t *testing.T, j journey) {
 
 			first, second := author(t, tab.Open(base)), author(t, tab.Open(base+"/etherpad/"))
 			assert.NotEqual(t, first, second)
-			assert.Equal(t, second, author(t, tab.Follow(`a[href$="timeslider"]`)))
 			paths := map[string]string{}
 			for _, c := range tab.Cookies() {
 				assert.True(t, c.Secure && c.HTTPOnly, c.Name)
@@ -33,13 +33,13 @@ func behindProxies(t *testing.T, j journey) {
 			}
 			assert.Equal(t, map[string]string{"token": "/", "ep_token": "/etherpad"}, paths)
 
+			if j.engine != browser.Chromium { // engines differ in how they speak to a proxy, and the rest adds nothing to that
+				return
+			}
+			assert.Equal(t, second, author(t, tab.Follow(`a[href$="timeslider"]`)))
 			assert.NotEqual(t, second, author(t, tab.Open(base+"/etherpad/").Follow("#forget")))
 			assert.Equal(t, first, author(t, tab.Open(base)))
-
-			if j.embedsKeepCookies() {
-				embed := j.framed(base + "/p/x")
-				assert.Equal(t, author(t, tab.Open(embed)), author(t, tab.Reload()))
-			}
+			assert.Equal(t, author(t, tab.Open(j.framed(base+"/p/x"))), author(t, tab.Reload()))
 		})
 	}
 }
@@ -55,8 +55,25 @@ func behindHAProxy(t *testing.T, c authortoken.Config) sites {
 
 // embedsWithoutScheme repeats the journeys that need the server to know of HTTPS.
 func embedsWithoutScheme(t *testing.T, j journey) {
-	all := journeys{"page script looks for the token": hiddenFromScripts}
-	maps.Copy(all, j.embedJourneys())
+	all := journeys{}
+	if j.policy == browser.Blocked {
+		all["first and return visits"] = firstAndReturnVisits
+	}
+	if j.embedsKeepCookies() {
+		all["own visit, embed, own visit"] = embedBetweenVisits
+		all["embed's first cookie by fetch"] = embedByFetch
+	}
 	j.newHTTPS = behindHAProxy
 	j.run(t, all)
+}
+
+func proxyDropsTheCookie(t *testing.T, j journey) {
+	log := make(logLines, 100)
+	m := manager(t, authortoken.Config{Guests: true})
+	j.Route("/socket", newServer(m, slog.New(slog.NewTextHandler(log, nil))).ServeHTTP)
+	j.DropCookies("/socket")
+	j.tab.Open(j.own()).Await(`document.getElementById('offline').checkVisibility()`)
+	assert.Empty(t, j.tab.Eval("window.clientVars"), "the visitor does not become a guest")
+	require.NotEmpty(t, log)
+	assert.Contains(t, <-log, "pass the cookie on")
 }

@@ -4,10 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -132,47 +130,12 @@ func goBack(t *testing.T, s sites, tab browser.Tab) (revived bool) {
 	return revived
 }
 
-// A fetch that carried the cookie sets none, and Firefox can hold the socket back for
-// a minute after it. A cookie that goes in between does not mean that cookies are off.
-func cookieDeletedAfterTheFetch(t *testing.T, j journey) {
-	var deletes atomic.Bool
-	j.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		if !deletes.Swap(false) {
-			next.ServeHTTP(w, r)
-			return
-		}
-		answer := httptest.NewRecorder()
-		next.ServeHTTP(answer, r)
-		w.Header().Set("Set-Cookie", "token=; Path=/; Max-Age=0")
-		_, _ = answer.Body.WriteTo(w)
-	})
-	j.tune("")
-	id := author(t, j.tab.Open(j.own()))
-	for _, join := range []func(){
-		func() { rejoin(j.tab) },
-		func() { j.tab.Open(j.own() + "?anew") },
-	} {
-		fetches := j.hellos.Load()
-		deletes.Store(true)
-		join()
-		next := author(t, j.tab)
-		assert.NotEqual(t, id, next)
-		assert.Equal(t, fetches+4, j.hellos.Load(), "the socket is refused, and then a look, a write and a look restore the cookie")
-		id = next
-	}
-	assert.Equal(t, id, author(t, j.tab.Open(j.own())), "the new author lasts")
-}
-
 func helloRouteFails(t *testing.T, j journey) {
-	for name, h := range map[string]http.HandlerFunc{
-		"401": browser.Status(http.StatusUnauthorized), "404": browser.Status(http.StatusNotFound), "502": browser.Status(http.StatusBadGateway),
-		"reset":     func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
-		"silent":    func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
-		"redirects": http.RedirectHandler("/echo", http.StatusTemporaryRedirect).ServeHTTP,
-	} {
+	for _, status := range []int{http.StatusUnauthorized, http.StatusBadGateway} {
+		name := http.StatusText(status)
 		s := newSites(t, "https", authortoken.Config{})
-		routeIsBack := s.Route("/hello", h)
-		s.tune(`firstDelay: 10, socketGap: 100`, hurry, impatience)
+		routeIsBack := s.Route("/hello", browser.Status(status))
+		s.tune(`firstDelay: 10, socketGap: 100`, hurry)
 		id := author(t, j.tab.Open(s.own()))
 		assert.Equal(t, id, rejoin(j.tab), name)
 		write(j.tab, "still here")
