@@ -24,9 +24,10 @@ func joined(tab browser.Tab, guest bool, others ...string) string {
 		guest, strings.Join(others, " ")))
 }
 
-// submit fills in a form, ticks its box and sends it.
+// submit opens a form if it is a dialog, fills it in, ticks its box and sends it.
 func submit(tab browser.Tab, form, value string) {
 	tab.Eval(fmt.Sprintf(`((form) => {
+		if (form.popover) form.togglePopover(true);
 		for (const input of form.querySelectorAll('input')) input.type === 'checkbox' ? (input.checked = true) : (input.value = %q);
 		form.requestSubmit();
 	})(document.getElementById(%q))`, value, form))
@@ -60,6 +61,11 @@ func TestScreens(t *testing.T) {
 		"page from before the script":  pageFromBeforeTheScript,
 		"login provider's form_post":   loginProvidersFormPost,
 		"program is started once more": programKeepsAuthorsOverARestart,
+		"stale dialogs":                staleDialogs,
+		"leaving fails":                leavingFails,
+		"consent without cookies":      consentWithoutCookies,
+		"one of two guests is erased":  oneOfTwoGuestsIsErased,
+		"double clicks":                doubleClicks,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, tab.For(t).Another()) })
 	}
@@ -84,7 +90,7 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 	second := tab.Another()
 	assert.Equal(t, guest, joined(second.Open(url), false))
 
-	submit(tab, "offer", "")
+	tab.Eval(`offer.click()`)
 	phone := tab.Another()
 	stranger := joined(phone.Open(newDevice()), true)
 	submit(phone, "consent", "")
@@ -114,19 +120,10 @@ func authorsLife(t *testing.T, tab browser.Tab, newDevice func() (url string)) {
 
 	submit(phone, "login", "ann")
 	assert.Equal(t, ann, joined(phone, false, guest))
-	phone.Eval(fmt.Sprintf("me.dataset.author = %q", guest)) // as in a tab that has not followed yet
-	submit(phone, "erase", "")
-	assert.Contains(t, phone.Await("said.textContent"), "nothing was erased")
-	assert.Equal(t, ann, joined(phone.Reload(), false, guest))
 	leave(t, phone, "erase", phone)
 	settled(phone, ann)
 	shows(phone)
 	shows(bystander)
-
-	leaver := joined(phone.Open(newDevice()), true)
-	submit(phone, "erase", "")
-	joined(phone, true, leaver) // the page has dropped the revoked pass
-	assert.Contains(t, phone.Await("said.textContent"), "were erased")
 }
 
 // offered lists the buttons that the visitor sees.
@@ -141,7 +138,7 @@ func leave(t *testing.T, tab browser.Tab, form string, writer browser.Tab) {
 	tab.Eval(form + `.showPopover()`)
 	tab.Await(form + `.querySelector('.drops').checkVisibility()`)
 	submit(tab, form, "")
-	assert.Contains(t, tab.Await("said.textContent"), "this browser is a new author")
+	assert.Contains(t, tab.Await("said.textContent"), "a new author")
 	writer.Await(`!text.value`)
 }
 
@@ -150,18 +147,24 @@ func settled(tab browser.Tab, old string) string {
 	return tab.Await(fmt.Sprintf(`me.textContent.startsWith('You are') && me.dataset.author !== %q && me.dataset.author`, old))
 }
 
-func newSite(t *testing.T) (url string) {
+type site struct {
+	*browser.Front
+	url string
+}
+
+func newSite(t *testing.T) site {
 	t.Helper()
 	handler, err := newServer(t.Context(), database.All["sqlite"](t)(t).Open(t))
 	require.NoError(t, err)
 	mux := http.NewServeMux()
 	mux.Handle("/", handler)
 	mux.Handle("/echo", browser.Echo)
-	return browser.Serve(t, "https", browser.Host("pad"), mux)
+	front := browser.NewFront(mux)
+	return site{front, browser.Serve(t, "https", browser.Host("pad"), front)}
 }
 
 func pageFromBeforeTheScript(t *testing.T, tab browser.Tab) {
-	url := newSite(t)
+	url := newSite(t).url
 	guest := tab.Open(url+"/echo").JoinAsOldPage("/padserver/static/connection.js", "only")
 	tab.Eval(`connection.reconnect(), connection.add('one')`)
 	tab.Await(`document.body.title === 'sent'`)
@@ -173,7 +176,7 @@ func pageFromBeforeTheScript(t *testing.T, tab browser.Tab) {
 func TestEveryStateFitsAPhone(t *testing.T) {
 	t.Parallel()
 	tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
-	guest := joined(tab.Open(newSite(t)), true)
+	guest := joined(tab.Open(newSite(t).url), true)
 	asks := func(form, name string) {
 		tab.Eval(form + `.showPopover()`)
 		tab.Fits(name)
@@ -185,7 +188,7 @@ func TestEveryStateFitsAPhone(t *testing.T) {
 	submit(tab, "consent", "")
 	joined(tab, false)
 	tab.Await("said.textContent")
-	submit(tab, "offer", "")
+	tab.Eval(`offer.click()`)
 	tab.Await("said.textContent")
 	tab.Fits("account-code")
 	asks("login", "account-login")
@@ -197,6 +200,9 @@ func TestEveryStateFitsAPhone(t *testing.T) {
 	tab.Eval(`text.value = 'Half a li', text.dispatchEvent(new Event('input'))`)
 	asks("logout", "account-logout")
 	asks("erase", "account-erase")
+	submit(tab, "erase", "")
+	tab.Await("said.textContent")
+	tab.Fits("account-erased")
 }
 
 // This follows doc/authors.md on a login provider that answers with a form_post.

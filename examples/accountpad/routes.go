@@ -5,11 +5,8 @@ import (
 	"database/sql"
 	"embed"
 	"errors"
-	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
-	"strings"
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/padpage"
@@ -47,36 +44,13 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 	mux.Handle("GET /static/", padpage.Static(static))
 	mux.HandleFunc("GET /padserver/static/connection.js", padpage.ServeOldClient)
 
-	keep := func(r *http.Request) bool { return r.PostFormValue("keep") != "" }
-	post(mux, "/consent", store.Consent)
-	post(mux, "/logout", store.LogOut)
-	post(mux, "/login", func(w http.ResponseWriter, r *http.Request) error {
-		account := r.PostFormValue("account") // check the password here
-		return store.LogIn(w, r, account, keep(r))
-	})
-	post(mux, "/offer", func(w http.ResponseWriter, r *http.Request) error {
-		code, err := store.Offer(r)
-		if err == nil {
-			_, _ = io.WriteString(w, "Type this on the other device within five minutes: "+code)
-		}
-		return err
-	})
-	post(mux, "/redeem", func(w http.ResponseWriter, r *http.Request) error {
-		return store.Redeem(w, r, strings.TrimSpace(r.PostFormValue("code")), keep(r))
-	})
-	post(mux, "/erase", func(w http.ResponseWriter, r *http.Request) error {
-		me, err := store.Caller(r)
-		if err != nil {
-			return err
-		}
-		if me.ID != r.PostFormValue("author") {
-			return errStalePage
-		}
-		if err := store.Erase(r.Context(), me.ID); err != nil {
-			return fmt.Errorf("erasing %s: %w", me.ID, err) // the visitor may be unable to ask again
-		}
-		return store.LogOut(w, r)
-	})
+	s := steps{tokens, store}
+	post(mux, "/consent", s.asShown(store.Consent))
+	post(mux, "/login", s.asShown(s.logIn))
+	post(mux, "/logout", s.asShown(store.LogOut))
+	post(mux, "/redeem", s.asShown(s.redeem))
+	post(mux, "/erase", s.erase)
+	post(mux, "/offer", s.offer) // Offer is as strict as Require, and also reads the form field "pass"
 	return mux, nil
 }
 
@@ -86,14 +60,14 @@ func page(w http.ResponseWriter, _ *http.Request) {
 	_ = pageTemplate.Execute(w, nil) // it fails only if the visitor has gone
 }
 
-var errStalePage = errors.New("the page shows another author than the request has")
+const anotherAuthor = "You have become another author, so nothing was erased or changed."
 
 // forVisitors says what a visitor can do about an error. The first that fits counts.
 var forVisitors = []struct {
 	kind   error
 	advice string
 }{
-	{errStalePage, "You have become another author, so nothing was erased."},
+	{errStalePage, anotherAuthor},
 	{authordb.ErrNoCookie, "That could not last without a cookie. Choose “Remember me” first, and allow cookies."},
 	{authordb.ErrRevoked, "You were logged out. Reload the page."},
 	{authordb.ErrBadCode, "That code is wrong, has expired or was used."},
@@ -101,13 +75,14 @@ var forVisitors = []struct {
 	{authordb.ErrBadAccount, "That name is empty, too long, or not plain text."},
 	{authordb.ErrNoAuthor, "There is no such author."},
 
+	{authortoken.ErrTokenChanged, anotherAuthor},
 	{authortoken.ErrNoToken, "The server could not tell who you are. Reload the page."},
 	{authortoken.ErrInvalidToken, "The server could not tell who you are. Reload the page."},
 	{authortoken.ErrCrossOrigin, "Another site asked for this, so nothing was changed."},
 }
 
 // post adds a route that changes something, and that other sites therefore may not call.
-func post(mux *http.ServeMux, path string, handle func(http.ResponseWriter, *http.Request) error) {
+func post(mux *http.ServeMux, path string, handle step) {
 	mux.Handle("POST "+path, http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// A closed tab must not stop an erasure, nor a locked database hold the request for ever.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), databaseTimeout)

@@ -42,6 +42,10 @@ func TestTwoReplicas(t *testing.T) {
 				"text that cannot be stored":   unstorableText,
 				"no query scans":               queriesUseIndexes,
 				"lines of the first release":   releasedLines,
+				"names are tidied":             namesAreTidied,
+				"guest by claim or field":      guestsAreKnownByClaimOrField,
+				"claim is out of date":         outOfDateClaims,
+				"code in lower case":           codeInLowerCase,
 			} {
 				t.Run(name, func(t *testing.T) {
 					t.Parallel()

@@ -30,7 +30,7 @@ const strictFrame = `<script>
 	document.head.append(policy);
 </script><iframe sandbox="allow-scripts allow-same-origin allow-forms allow-downloads" src="%s"></iframe>`
 
-// exports follows "Exports and imports" in doc/integration.md.
+// exports follows what doc/server.md says of them.
 func exports(t *testing.T, j journey) {
 	path := "/p/" + rand.Text() // which names the file
 	author(t, j.tab.Open(j.pad+path))
@@ -92,9 +92,32 @@ func links(t *testing.T, j journey, plain sites) {
 	assert.Equal(t, "FromRequest: <nil>, Resolve: <nil>", followFromAnotherSite(plain))
 }
 
-func TestExportRoute(t *testing.T) {
+func TestExport(t *testing.T) {
+	tokens := manager(t, authortoken.Config{Keys: testKeys})
+	server, a := newServer(tokens, quiet), token(t, secretA)
+	for name, c := range map[string]struct {
+		claim, site string
+		status      int
+	}{
+		"the page's claim":    {"authortoken.c." + a.Fingerprint(), "same-origin", http.StatusOK},
+		"no claim":            {"", "none", http.StatusOK},
+		"a stale claim":       {"authortoken.c." + token(t, secretB).Fingerprint(), "same-origin", http.StatusForbidden},
+		"another site's link": {"", "cross-site", http.StatusForbidden},
+	} {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/p/x/export", nil)
+		r.Header.Set(authortoken.ClaimHeader, c.claim)
+		r.Header.Set("Sec-Fetch-Site", c.site)
+		tokens.AddCookie(r, a)
+		server.ServeHTTP(w, r)
+		assert.Equal(t, c.status, w.Code, name)
+		assert.Equal(t, c.status == http.StatusOK, w.Body.String() == exportHeading, name)
+		assert.Empty(t, w.Header()["Set-Cookie"], name)
+	}
+}
+
+func TestExportByForm(t *testing.T) {
 	server := newServer(manager(t, authortoken.Config{Guests: true}), quiet)
-	claim := url.Values{"claim": {"authortoken.c." + token(t, secretA).Hash()[:16]}}.Encode()
+	claim := url.Values{"claim": {"authortoken.c." + token(t, secretA).Fingerprint()}}.Encode()
 	for name, c := range map[string]struct {
 		pad, form, secret, site string
 		status                  int
@@ -105,7 +128,7 @@ func TestExportRoute(t *testing.T) {
 		"a malformed claim":            {"x", "claim=authortoken.x", secretA, "same-origin", http.StatusForbidden, "could not tell"},
 		"another site's form":          {"x", claim, secretA, "cross-site", http.StatusForbidden, "could not tell"},
 		"no claim":                     {"x", "", secretA, "same-origin", http.StatusBadRequest, "no claim"},
-		"a large form":                 {"x", claim + "&x=" + strings.Repeat("x", maxExportForm), secretA, "same-origin", http.StatusBadRequest, "too large"},
+		"a large form":                 {"x", claim + "&x=" + strings.Repeat("x", maxFormBytes), secretA, "same-origin", http.StatusBadRequest, "too large"},
 		"a long name":                  {strings.Repeat("x", maxPadID+1), claim, secretA, "same-origin", http.StatusNotFound, "1 to 50"},
 	} {
 		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/p/"+c.pad+"/export", strings.NewReader(c.form))

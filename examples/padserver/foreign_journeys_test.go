@@ -69,7 +69,7 @@ func forgedPostThroughWorker(t *testing.T, j journey) {
 		forgePosts(t, s, j.tab, kept)
 
 		// The next author never makes a request that is known to be at the top.
-		author(t, j.tab.Follow("#forget"))
+		forget(t, j.tab)
 		forgePosts(t, s, j.tab, s.keeper(t, j.tab))
 	}
 }

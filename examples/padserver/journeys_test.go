@@ -109,6 +109,12 @@ var screens = journeys{
 	"incoming lines write no storage": incomingLinesWriteNoStorage,
 	"closing with unsent lines asks":  closingAsksFirst,
 	"leaving drops unsent text":       leavingDropsUnsentText,
+
+	"transfer is pressed twice":          transferIsPressedTwice,
+	"double clicks":                      doubleClicks,
+	"questions that have gone stale":     staleQuestions,
+	"forgetting fails":                   forgettingFails,
+	"forgetting without the hello route": forgettingWithoutTheHelloRoute,
 }
 
 func (j journey) run(t *testing.T, all journeys) {
@@ -225,6 +231,19 @@ func lines(tab browser.Tab) string {
 // add types a line and presses Add.
 func add(tab browser.Tab, text string) {
 	tab.Eval(fmt.Sprintf(`text.value = %q, text.form.requestSubmit()`, text))
+}
+
+// draft types a line and leaves it in the box.
+func draft(tab browser.Tab, text string) {
+	tab.Eval(fmt.Sprintf(`text.value = %q, text.dispatchEvent(new Event('input'))`, text))
+}
+
+// forget confirms "Forget me", and returns the next author.
+func forget(t *testing.T, tab browser.Tab) string {
+	t.Helper()
+	author(t, tab)
+	tab.Eval(`sure.togglePopover(true)`)
+	return author(t, tab.Follow("#forget"))
 }
 
 // write adds a line and waits for it to come back.

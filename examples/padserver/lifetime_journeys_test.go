@@ -32,12 +32,9 @@ var changes = []struct {
 	set  bool
 	do   func(browser.Tab)
 }{
-	{"set by form", true, func(tab browser.Tab) {
-		tab.Eval(`document.getElementById('sure').action = '/set'`)
-		tab.Follow("#forget")
-	}},
+	{"set by form", true, func(tab browser.Tab) { tab.Leave(`sure.action = '/set', sure.submit()`) }},
 	{"set by fetch", true, func(tab browser.Tab) { tab.Eval(`fetch('/set', {method: 'POST', redirect: 'manual'})`) }},
-	{"clear by form", false, func(tab browser.Tab) { tab.Follow("#forget") }},
+	{"clear by form", false, func(tab browser.Tab) { tab.Leave(`sure.submit()`) }},
 	{"clear by fetch", false, func(tab browser.Tab) { tab.Eval(`fetch('/p/x/forget', {method: 'POST', redirect: 'manual'})`) }},
 }
 
@@ -84,7 +81,7 @@ func releasedCookieInEmbed(t *testing.T, j journey) {
 	for range 2 {
 		assert.Equal(t, old, author(t, j.tab.Open(s.embed())))
 	}
-	assert.NotEqual(t, old, author(t, j.tab.Follow("#forget")))
+	assert.NotEqual(t, old, forget(t, j.tab))
 }
 
 // A page with only Last-Modified would come from the browser's cache, without a cookie.

@@ -18,8 +18,9 @@ func look(tab browser.Tab, selector, id string) string {
 }
 
 // become gives the browser a fixed author, as two random ones can look alike.
-func become(tab browser.Tab, s sites, secret string) {
+func become(tab browser.Tab, s sites, secret string) browser.Tab {
 	tab.Open(s.pad + "/echo").SetCookie("token=" + secret + "; Path=/; HttpOnly; SameSite=Lax")
+	return tab
 }
 
 func oneLookEverywhere(t *testing.T, j journey) {
@@ -83,6 +84,8 @@ func TestEveryPageFitsAPhone(t *testing.T) {
 	become(tab, f.sites, secretA)
 	tab.Open(link)
 	tab.Fits("confirm")
+	tab.SetCookie("token=" + authortoken.NewToken().Secret() + "; Path=/; HttpOnly; SameSite=Lax")
+	tab.Follow("#redeem").Fits("confirm-again")
 	author(t, tab.Open(url+"/timeslider"))
 	tab.Fits("timeslider")
 	verdict(tab.Open(f.framed(url)))

@@ -17,6 +17,8 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/padpage"
 )
 
+const maxFormBytes = 4096
+
 func main() {
 	addr := flag.String("addr", "127.0.0.1:9001", "the address to listen on")
 	flag.Parse()
@@ -64,8 +66,9 @@ func newServer(tokens *authortoken.Manager, log *slog.Logger) http.Handler {
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { redirectToPad(w, r, "welcome") })
 	mux.HandleFunc("/", notFound)
 
-	// Optional: an answer that depends on the author. Resolve refuses other sites.
-	mux.HandleFunc("POST /p/{pad}/export", s.export)
+	// Optional: an answer that depends on the author. Both routes refuse other sites.
+	mux.Handle("GET /p/{pad}/export", tokens.Require(http.HandlerFunc(s.export)))
+	mux.HandleFunc("POST /p/{pad}/export", s.exportByForm)
 
 	// Optional: ways to drop an identity and to take it along.
 	csrf := http.NewCrossOriginProtection()

@@ -122,7 +122,7 @@ func lineIsRefused(t *testing.T, j journey) {
 		press(j.tab, "edit")
 		assert.Equal(t, fmt.Sprint(length), j.tab.Eval(`text.value.length`))
 		assert.Empty(t, unsent(j.tab))
-		j.tab.Eval(`text.value = '', text.dispatchEvent(new Event('input'))`)
+		draft(j.tab, "")
 	}
 
 	// This server takes no line and does not say so, as a proxy may on a big one.
@@ -178,9 +178,6 @@ func releasedPage(t *testing.T, j journey) {
 func leavingDropsUnsentText(t *testing.T, j journey) {
 	const warned = `document.querySelector('.drops').checkVisibility()`
 	askToForget := func() { j.tab.Eval(`sure.togglePopover(false), sure.togglePopover(true)`) }
-	draft := func(tab browser.Tab, text string) {
-		tab.Eval(fmt.Sprintf(`text.value = %q, text.dispatchEvent(new Event('input'))`, text))
-	}
 	j.tune("")
 	open, away := j.tab.Another(), j.tab.Another()
 	old := author(t, j.tab.Open(j.own()))

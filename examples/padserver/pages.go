@@ -23,6 +23,7 @@ var (
 type view struct {
 	Root, Pad, PadURL     string // set by render
 	Code, Author, Current string // of a transfer
+	Visit                 string // tells one showing of a transfer's question from all others
 	Problem               string
 }
 

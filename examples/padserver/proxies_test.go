@@ -37,7 +37,7 @@ func behindProxies(t *testing.T, j journey) {
 				return
 			}
 			assert.Equal(t, second, author(t, tab.Follow(`a[href$="timeslider"]`)))
-			assert.NotEqual(t, second, author(t, tab.Open(base+"/etherpad/").Follow("#forget")))
+			assert.NotEqual(t, second, forget(t, tab.Open(base+"/etherpad/")))
 			assert.Equal(t, first, author(t, tab.Open(base)))
 			assert.Equal(t, author(t, tab.Open(j.framed(base+"/p/x"))), author(t, tab.Reload()))
 		})

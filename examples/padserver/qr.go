@@ -13,7 +13,7 @@ import (
 func (s *server) drawTransfer(w http.ResponseWriter, r *http.Request) {
 	guardTransfer(w)
 	code, link := r.PathValue("code"), r.FormValue("link")
-	if s.transfers.find(code, false).IsZero() || !strings.HasSuffix(link, "/transfer/"+code) {
+	if s.transfers.find(code).IsZero() || !strings.HasSuffix(link, "/transfer/"+code) {
 		http.Error(w, deadLink, http.StatusGone)
 		return
 	}

@@ -79,7 +79,7 @@ func writingOffline(t *testing.T, j journey) {
 	f.cut(j.tab)
 	add(j.tab, "two")
 	add(j.tab, "two")
-	j.tab.Eval(`text.value = 'thr', text.dispatchEvent(new Event('input'))`)
+	draft(j.tab, "thr")
 	assert.Equal(t, []string{"one", "two", "two"}, strings.Fields(j.tab.Eval(`unsent.innerText`)))
 	assert.Contains(t, j.tab.Eval(`getComputedStyle(unsent.firstChild, '::before').content`), "Not sent yet")
 
@@ -91,7 +91,7 @@ func writingOffline(t *testing.T, j journey) {
 	// A visitor who gives up and leaves loses nothing either.
 	f.cut(j.tab)
 	add(j.tab, "three")
-	j.tab.Eval(`text.value = 'fo', text.dispatchEvent(new Event('input'))`)
+	draft(j.tab, "fo")
 	j.tab.Open(j.other)
 	f.network.Mend(f.server)
 	j.tab.Open(f.own()).Await(`document.querySelectorAll('li').length === 4`)
@@ -160,7 +160,7 @@ func rejoin(tab browser.Tab) string {
 func forgetWithSecondTab(t *testing.T, j journey) {
 	old, other := author(t, j.tab.Open(j.own())), j.tab.Another()
 	require.Equal(t, old, author(t, other.Open(j.pad+"/p/y")))
-	next := author(t, j.tab.Follow("#forget"))
+	next := forget(t, j.tab)
 	require.NotEqual(t, old, next)
 	other.Await(fmt.Sprintf("clientVars.userId !== %q", old))
 	write(other, "hello")

@@ -53,7 +53,7 @@ var errUnrecognised = errors.New("the server could not tell who you are; reload 
 
 // authorID is public. It needs no storage, and cannot be turned back into the
 // token.
-func authorID(t authortoken.Token) string { return "a." + t.Hash()[:16] }
+func authorID(t authortoken.Token) string { return "a." + t.Fingerprint() }
 
 func (s *server) socket(w http.ResponseWriter, r *http.Request) {
 	// Resolve checks the origin, also behind a proxy, and can say why it refuses.

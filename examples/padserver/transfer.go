@@ -2,20 +2,17 @@ package main
 
 import (
 	"crypto/rand"
-	"maps"
 	"net/http"
-	"sync"
-	"time"
+	"strings"
 
 	"github.com/authortoken/authortoken"
 )
 
 const (
-	transferLifetime = 5 * time.Minute
-	maxTransfers     = 1000
-	deadLink         = "this link has expired or was used; make a new one on the other device"
-	nothingToMove    = "this browser has no cookie from the pad, so there is no author to take along"
-	fromElsewhere    = "another site asked for this, so nothing was changed"
+	deadLink      = "this link has expired or was used; make a new one on the other device"
+	nothingToMove = "this browser has no cookie from the pad, so there is no author to take along"
+	becameAnother = "This browser has become another author, so nothing was changed yet."
+	fromElsewhere = "another site asked for this, so nothing was changed"
 )
 
 // offerTransfer shows a link that carries the visitor's identity to another
@@ -49,23 +46,35 @@ func (s *server) offerTransfer(w http.ResponseWriter, r *http.Request) {
 // confirmTransfer only asks: anyone can send a link, and chat apps open links to
 // preview them.
 func (s *server) confirmTransfer(w http.ResponseWriter, r *http.Request) {
+	s.askToTransfer(w, r, http.StatusOK, "")
+}
+
+func (s *server) askToTransfer(w http.ResponseWriter, r *http.Request, status int, problem string) {
 	guardTransfer(w)
 	w.Header().Set("X-Frame-Options", "DENY") // no site may trick a click out of the visitor
-	token := s.transfers.find(r.PathValue("code"), false)
+	token := s.transfers.find(typedCode(r))
 	if token.IsZero() {
 		render(w, r, http.StatusGone, "problem", view{Problem: deadLink})
 		return
 	}
-	v := view{Author: authorID(token)}
-	if current, err := s.tokens.FromRequest(r); err == nil && current != token {
+	v := view{Author: authorID(token), Visit: rand.Text(), Problem: problem}
+	if current, ok := s.displacedBy(token, r); ok {
 		v.Current = authorID(current)
 	}
-	render(w, r, http.StatusOK, "confirm", v)
+	render(w, r, status, "confirm", v)
 }
 
 func (s *server) redeemTransfer(w http.ResponseWriter, r *http.Request) {
 	guardTransfer(w)
-	token := s.transfers.find(r.PathValue("code"), true)
+	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
+	code := typedCode(r)
+	if offered := s.transfers.find(code); !offered.IsZero() {
+		if current, ok := s.displacedBy(offered, r); ok && isMeantForAnother(r, current) {
+			s.askToTransfer(w, r, http.StatusConflict, becameAnother)
+			return
+		}
+	}
+	token := s.transfers.spend(code, r.PostFormValue("visit"))
 	if token.IsZero() {
 		render(w, r, http.StatusGone, "problem", view{Problem: deadLink})
 		return
@@ -78,77 +87,17 @@ func (s *server) redeemTransfer(w http.ResponseWriter, r *http.Request) {
 	redirectToPad(w, r, r.PathValue("pad"))
 }
 
+// displacedBy returns the token that the browser would lose by taking another.
+func (s *server) displacedBy(offered authortoken.Token, r *http.Request) (authortoken.Token, bool) {
+	current, err := s.tokens.FromRequest(r)
+	return current, err == nil && current != offered
+}
+
+// typedCode returns the link's code, which a visitor may have typed in lower case.
+func typedCode(r *http.Request) string { return strings.ToUpper(r.PathValue("code")) }
+
 // guardTransfer keeps a code out of caches and of other sites' Referer logs.
 func guardTransfer(w http.ResponseWriter) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("Referrer-Policy", "same-origin")
-}
-
-type transfer struct {
-	token   authortoken.Token
-	expires time.Time
-}
-
-func (t transfer) isLive() bool { return time.Now().Before(t.expires) }
-
-// transfers holds the open codes. The zero value is ready.
-type transfers struct {
-	mu     sync.Mutex
-	byCode map[string]transfer
-}
-
-// offer returns a new code for token in place of any earlier one, or false if
-// too many are open.
-func (ts *transfers) offer(token authortoken.Token) (string, bool) {
-	ts.mu.Lock()
-	defer ts.mu.Unlock()
-	ts.sweep(token)
-	if len(ts.byCode) == maxTransfers {
-		return "", false
-	}
-	if ts.byCode == nil {
-		ts.byCode = map[string]transfer{}
-	}
-	code := rand.Text()
-	ts.byCode[code] = transfer{token, time.Now().Add(transferLifetime)}
-	return code, true
-}
-
-// codeOf returns token's live code, or "".
-func (ts *transfers) codeOf(token authortoken.Token) string {
-	ts.mu.Lock()
-	defer ts.mu.Unlock()
-	for code, t := range ts.byCode {
-		if t.token == token && t.isLive() {
-			return code
-		}
-	}
-	return ""
-}
-
-// withdraw cancels token's code.
-func (ts *transfers) withdraw(token authortoken.Token) {
-	ts.mu.Lock()
-	defer ts.mu.Unlock()
-	ts.sweep(token)
-}
-
-// sweep deletes token's code and the expired ones. The caller holds the lock.
-func (ts *transfers) sweep(token authortoken.Token) {
-	maps.DeleteFunc(ts.byCode, func(_ string, t transfer) bool { return t.token == token || !t.isLive() })
-}
-
-// find returns the token of a live code, or the zero Token. Finding and spending
-// share one lock, so exactly one of two racing redemptions wins.
-func (ts *transfers) find(code string, spend bool) authortoken.Token {
-	ts.mu.Lock()
-	defer ts.mu.Unlock()
-	t := ts.byCode[code]
-	if spend {
-		delete(ts.byCode, code)
-	}
-	if !t.isLive() {
-		return authortoken.Token{}
-	}
-	return t.token
 }

@@ -75,22 +75,44 @@ func TestOneOfRacingRedemptionsWins(t *testing.T) {
 	}
 }
 
+func TestCodeInLowerCase(t *testing.T) {
+	link := strings.ToLower(offerLink(t, plainPad(t)))
+	assert.Equal(t, http.StatusOK, do(t, http.DefaultClient, http.MethodGet, link, nil).status)
+	redeemed := do(t, http.DefaultClient, http.MethodPost, link, nil)
+	require.Len(t, redeemed.cookies, 1)
+	assert.Equal(t, secretA, redeemed.cookies[0].Value)
+}
+
+func TestOnlyTheVisitThatSpentACodeMayRepeat(t *testing.T) {
+	var ts transfers
+	a := token(t, secretA)
+	code, _ := ts.offer(a)
+	assert.Equal(t, a, ts.spend(code, "first"))
+	assert.Zero(t, ts.spend(code, "second"))
+	assert.Zero(t, ts.spend(code, ""))
+	assert.Zero(t, ts.find(code))
+	assert.Empty(t, ts.codeOf(a))
+	assert.Equal(t, a, ts.spend(code, "first"))
+	ts.withdraw(a)
+	assert.Zero(t, ts.spend(code, "first"))
+}
+
 func TestCodesExpireAndAreBounded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var ts transfers
 		a := token(t, secretA)
 		replaced, _ := ts.offer(a)
 		code, _ := ts.offer(a)
-		assert.Zero(t, ts.find(replaced, false))
+		assert.Zero(t, ts.find(replaced))
 		for i := 1; i <= maxTransfers; i++ {
 			_, ok := ts.offer(authortoken.NewToken())
 			require.Equal(t, i < maxTransfers, ok)
 		}
 
 		time.Sleep(5*time.Minute - time.Second)
-		assert.Equal(t, a, ts.find(code, false))
+		assert.Equal(t, a, ts.find(code))
 		time.Sleep(time.Second)
-		assert.Zero(t, ts.find(code, true))
+		assert.Zero(t, ts.spend(code, ""))
 		ts.offer(a)
 		assert.Len(t, ts.byCode, 1)
 	})

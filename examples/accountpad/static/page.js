@@ -1,41 +1,51 @@
 // Draws what only this pad has: the steps that change who the visitor is.
 
-import {part, showPad} from './sheet.js';
+import {part, showNote, showPad} from './sheet.js';
+import {NO_ANSWER, offerSteps, post} from './steps.js';
 
 const kept = showPad({
   padId: 'only',
-  onJoin({guest, account}) {
-    const kind = (document.body.dataset.kind = guest ? 'guest' : account ? 'account' : 'anonymous');
-    part('account').textContent = account ?? '';
+  onJoin({guest, account = ''}) {
+    const withCookie = account ? 'account' : 'anonymous';
+    const kind = guest ? 'guest' : withCookie;
+    document.body.dataset.kind = kind;
+    part('account').textContent = account;
     for (const element of document.querySelectorAll('[data-for]')) {
       element.toggleAttribute('hidden', !element.getAttribute('data-for')?.includes(kind));
     }
-    // What was said to the last author, such as their code, is not for the next.
-    kept.then((author) => author.claim() === saidTo || say(''));
   },
 });
 
-let saidTo = ''; // a claim
-const say = (/** @type {string} */ textContent) => Object.assign(part('said'), {textContent, hidden: !textContent});
+offerSteps(kept, (form, {name}) => {
+  switch (form.id) {
+    case 'consent':
+      return describeConsent();
+    case 'erase':
+      return `${name} and their lines were erased, and you are a new author. Lines that you wrote under another name, as in another guest's tab, stay.`;
+    default:
+      return form.dataset.done ?? '';
+  }
+});
 
-for (const form of /** @type {NodeListOf<HTMLFormElement>} */ (document.querySelectorAll('form[action]'))) {
-  form.addEventListener('submit', async (event) => {
-    event.preventDefault();
-    const body = new FormData(form);
-    body.set('author', part('me').dataset.author ?? '');
-    if (form.popover) form.togglePopover(false);
-    form.reset();
-    say('');
-    const author = await kept;
-    body.set('pass', author.pass());
-    try {
-      const response = await author.change(() => fetch(form.action, {method: 'POST', body}));
-      const passIsErased = response.ok && form.id === 'erase' && author.pass() === body.get('pass');
-      if (passIsErased && author.pass()) await author.dropPass(); // unless the socket's refusal came first
-      say((await response.text()) || (response.ok && form.dataset.done) || 'That did not work. Try again soon.');
-    } catch {
-      say('The server did not answer. Try again.');
-    }
-    saidTo = author.claim();
-  });
+/** The server has set a cookie, but only the hello route can tell whether the browser has kept it. */
+async function describeConsent() {
+  const author = await kept;
+  if (author.pass() && await author.refresh() !== 'ok') {
+    return NO_ANSWER;
+  }
+  if (author.pass()) {
+    return 'This browser cannot remember you, because it keeps no cookie for this page. Allow cookies, and try again.';
+  }
+  return 'This browser now remembers you.';
 }
+
+// A code changes nothing in this browser, so it is an ordinary request.
+part('offer').addEventListener('click', async () => {
+  showNote('said', '');
+  const author = await kept;
+  const answer = await post(author, 'offer');
+  if (!answer.ok) {
+    await author.refresh(); // the page may be stale
+  }
+  showNote('said', answer.text);
+});

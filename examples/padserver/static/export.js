@@ -1,6 +1,6 @@
 // "Export this pad", for a tab, an embed and a guest alike. The server's side is in ../export.go.
 
-import {part} from './sheet.js';
+import {part, showNote} from './sheet.js';
 
 /** @typedef {import('../authortoken.js').Author} Author */
 
@@ -14,14 +14,13 @@ const SAVING_TIME = 60_000; // in milliseconds; a browser may still read the fil
  * @returns {Promise<'saved' | 'refused'>} it rejects after any other failure
  */
 async function download(author, url, fileName) {
-  const form = new FormData();
-  form.set('claim', author.claim());
-  const response = await fetch(url, {method: 'POST', body: form, redirect: 'error'}); // never save a login page
+  const response = await author.fetch(url, {redirect: 'error'}); // never save a login page
   if (response.status === 403) {
-    author.refresh(); // the claim is stale, so find out who the visitor is now
-    return 'refused';
+    return 'refused'; // the author has changed, and the script is finding out who it is now
   }
-  if (!response.ok) throw new Error(`${url} answered ${response.status}`);
+  if (!response.ok) {
+    throw new Error(`${url} answered ${response.status}`);
+  }
 
   const link = document.createElement('a');
   link.href = URL.createObjectURL(await response.blob());
@@ -38,20 +37,15 @@ async function download(author, url, fileName) {
 export function offerExport(kept, padId) {
   const button = part('export');
   button.addEventListener('click', async () => {
-    showFailure('');
+    showNote('export-failure', '');
     try {
       const outcome = await download(await kept, button.dataset.url ?? '', `${padId}.txt`);
-      if (outcome === 'refused') showFailure('Nothing was exported, because you may have become another author. Check your name above, and try again.');
+      if (outcome === 'refused') {
+        showNote('export-failure', 'Nothing was exported, because you may have become another author. Check your name above, and try again.');
+      }
     } catch (error) {
       console.warn('The export failed:', error);
-      showFailure('Nothing was exported, because the server did not send the pad. Try again, or reload the page.');
+      showNote('export-failure', 'Nothing was exported, because the server did not send the pad. Try again, or reload the page.');
     }
   });
-}
-
-/** @param {string} text is "" for none */
-function showFailure(text) {
-  const note = part('export-failure');
-  note.textContent = text;
-  note.hidden = text === '';
 }

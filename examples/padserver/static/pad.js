@@ -2,6 +2,7 @@
 
 import {offerExport} from './export.js';
 import {part, showEnd, showPad} from './sheet.js';
+import {offerSteps} from './steps.js';
 import {tab} from './storage.js';
 
 const MAX_LINES = 500; // both as on the server
@@ -42,8 +43,7 @@ offerExport(kept, document.body.dataset.pad ?? '');
 
 slider?.addEventListener('input', () => (scrub(slider), showEnd())); // the end is the revision's own line
 
-const forget = /** @type {HTMLFormElement | null} */ (document.getElementById('sure'));
-forget?.addEventListener('submit', async (event) => {
-  event.preventDefault();
-  (await kept).change(() => new Promise(() => forget.submit())); // whose turn ends with this page
+offerSteps(kept, () => {
+  location.reload(); // the page's own route gives the next author, even while the hello route is down
+  return 'This browser is a new author.';
 });

@@ -5,38 +5,83 @@ import {socketURL} from './connect.js';
 import {randomID, tab, unlessBlocked} from './storage.js';
 
 // Tabs talk through localStorage, as a tab that is closed or elsewhere can read that later.
-const [LEFT, ASK, SOME] = ['left', 'any unsent?', 'some unsent'].map((word) => `${socketURL} ${word}`);
+const LEFT = `${socketURL} left`; // holds the time
+const ANY_UNSENT = `${socketURL} any unsent?`;
+const SOME_UNSENT = `${socketURL} some unsent`;
 
-const unsentKeys = () => tab.keys().filter((key) => (key.startsWith(`${socketURL} unsent `) || key.endsWith(' draft')) && tab.get(key));
-const tell = (/** @type {string} */ word) => unlessBlocked(() => (localStorage.setItem(word, randomID()), localStorage.removeItem(word)));
+const warnings = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll('.drops'));
+let onDropped = () => {};
 
-/** @param {() => void} redraw shows what is stored now */
+/** @param {HTMLFormElement} form */
+export function isWayToLeave(form) {
+  return form.querySelector('.drops') !== null;
+}
+
+/** Drops the unsent text of every tab. Call it only once the server has let the visitor go. */
+export function dropUnsentText() {
+  const now = String(Date.now());
+  unlessBlocked(() => localStorage.setItem(LEFT, now));
+  catchUp(now);
+}
+
+/**
+ * Warns of unsent text in each way to leave, and follows a visitor who leaves in another tab.
+ * @param {() => void} redraw shows what is stored now
+ */
 export function guardLeaving(redraw) {
-  const warnings = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll('.drops'));
-  const warn = (/** @type {boolean} */ shown) => warnings.forEach((warning) => (warning.hidden = !shown));
-
-  function catchUp(left = unlessBlocked(() => localStorage.getItem(LEFT))) {
-    if (left && left !== tab.get(LEFT)) {
-      for (const key of unsentKeys()) tab.set(key, '');
-      tab.set(LEFT, left);
-    }
-    redraw();
-  }
-
-  for (const form of [...warnings].map((warning) => warning.closest('form'))) {
-    form?.addEventListener('beforetoggle', () => (warn(unsentKeys().length > 0), tell(ASK)));
-    form?.addEventListener('submit', () => {
-      const now = String(Date.now());
-      unlessBlocked(() => localStorage.setItem(LEFT, now));
-      catchUp(now);
+  onDropped = redraw;
+  for (const warning of warnings) {
+    warning.closest('form')?.addEventListener('beforetoggle', () => {
+      warn(unsentKeys().length > 0);
+      tellTabs(ANY_UNSENT);
     });
   }
-  addEventListener('storage', ({key, newValue, storageArea}) => {
-    if (!newValue || storageArea !== localStorage) return;
-    if (key === LEFT) catchUp(newValue);
-    if (key === ASK && unsentKeys().length) tell(SOME);
-    if (key === SOME) warn(true);
-  });
+  addEventListener('storage', hearTab);
   addEventListener('pageshow', () => catchUp());
   catchUp();
+}
+
+/** @param {StorageEvent} event */
+function hearTab({key, newValue, storageArea}) {
+  if (!newValue || storageArea !== localStorage) {
+    return;
+  }
+  if (key === LEFT) {
+    catchUp(newValue);
+  } else if (key === ANY_UNSENT && unsentKeys().length > 0) {
+    tellTabs(SOME_UNSENT);
+  } else if (key === SOME_UNSENT) {
+    warn(true);
+  }
+}
+
+/** Drops this tab's unsent text, if a visitor has left since the tab last looked. */
+function catchUp(leftAt = unlessBlocked(() => localStorage.getItem(LEFT))) {
+  if (leftAt && leftAt !== tab.get(LEFT)) {
+    for (const key of unsentKeys()) {
+      tab.set(key, '');
+    }
+    tab.set(LEFT, leftAt);
+  }
+  onDropped();
+}
+
+function unsentKeys() {
+  const holdsText = (/** @type {string} */ key) => key.startsWith(`${socketURL} unsent `) || key.endsWith(' draft');
+  return tab.keys().filter((key) => holdsText(key) && tab.get(key));
+}
+
+/** @param {string} key */
+function tellTabs(key) {
+  unlessBlocked(() => {
+    localStorage.setItem(key, randomID());
+    localStorage.removeItem(key);
+  });
+}
+
+/** @param {boolean} isShown */
+function warn(isShown) {
+  for (const warning of warnings) {
+    warning.hidden = !isShown;
+  }
 }

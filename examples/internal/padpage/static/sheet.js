@@ -13,6 +13,27 @@ const DRAFT = `${location.pathname} draft`;
 
 export const showEnd = () => (sheet.scrollTop = sheet.scrollHeight);
 
+/**
+ * @param {string} id of the note
+ * @param {string} words or "" to hide it
+ */
+export function showNote(id, words) {
+  part(id).textContent = words;
+  part(id).hidden = words === '';
+}
+
+/**
+ * Makes a double click on a button one click. The second would repeat a request, or press
+ * whichever button the first has brought under the pointer, such as the next line's "Discard".
+ * @param {MouseEvent} click
+ */
+function ignoreRepeat(click) {
+  if (click.detail > 1 && click.target instanceof Element && click.target.closest('button')) {
+    click.preventDefault();
+    click.stopPropagation();
+  }
+}
+
 /** Changes the page. A reader who is at the end stays there, and any other where they are. */
 function keepingPlace(/** @type {() => void} */ change) {
   const {scrollTop, scrollHeight, clientHeight} = sheet;
@@ -45,7 +66,7 @@ export function showPad({padId, onJoin, onLines, whyNot = () => ''}) {
   }
 
   function explainLimit() {
-    if (text) part('limit').hidden = !(part('limit').textContent = whyNot(text.value));
+    if (text) showNote('limit', whyNot(text.value));
   }
 
   function setDraft(/** @type {string} */ value) {
@@ -79,6 +100,7 @@ export function showPad({padId, onJoin, onLines, whyNot = () => ''}) {
   });
   guardLeaving(() => (onUnsent(), setDraft(tab.get(DRAFT))));
 
+  addEventListener('click', ignoreRepeat, {capture: true});
   part('reload').addEventListener('click', () => location.reload());
   text?.removeAttribute('disabled');
   text?.addEventListener('input', () => setDraft(text.value));
