@@ -60,6 +60,6 @@ func embedOnPlainHTTP(t *testing.T, j journey) {
 
 func sandboxedEmbed(t *testing.T, j journey) {
 	for sandbox, want := range map[string]string{"allow-scripts": "REFUSED", "allow-scripts allow-same-origin": "CLIENT_VARS"} {
-		assert.Contains(t, j.ask(j.tab.Open(browser.Page(j.other, `<iframe sandbox="`+sandbox+`" src="%s"></iframe>`, j.pad+"/wrapped"))), want)
+		assert.Contains(t, j.ask(j.tab.Open(browser.Page(j.other, `<iframe sandbox="`+sandbox+`" src="%s"></iframe>`, j.bare()))), want)
 	}
 }

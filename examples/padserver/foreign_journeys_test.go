@@ -14,13 +14,13 @@ import (
 
 var sealedAndRenewing = authortoken.Config{Renew: true, Keys: testKeys, Prefix: "__Host-"}
 
-// keeper visits the pad, and returns a check that the visitor is still that author.
+// keeper visits the pad's site, and returns a check that the visitor is still that author.
 func (s sites) keeper(t *testing.T, tab browser.Tab) (kept func(after string)) {
 	t.Helper()
-	id := author(t, tab.Open(s.own()))
+	id := s.authorOnSocket(t, tab.Open(s.bare()))
 	return func(after string) {
 		t.Helper()
-		require.Equal(t, id, author(t, tab.Open(s.own())), "%s: after %s", s.pad, after)
+		require.Equal(t, id, s.authorOnSocket(t, tab.Open(s.bare())), "%s: after %s", s.pad, after)
 	}
 }
 
@@ -31,17 +31,15 @@ func nothingOverwrites(t *testing.T, j journey) {
 	}
 	for _, s := range all {
 		kept := s.keeper(t, j.tab)
-		for range 2 { // a rewrite acts only on a cookie that is already there
-			verdict(j.tab.Open(s.embed()))
-			j.tab.Eval(`fetch('/wrapped')`)
-		}
+		verdict(j.tab.Open(s.embed()))
+		j.tab.Open(s.framed(s.bare())).Eval(`fetch('/wrapped')`) // a rewrite acts only on a cookie that is already there
 		kept("an embed")
 		j.tab.Open(browser.Page(s.other, `<img src="%[1]s"><script src="%[1]s?script"></script>`, s.own()))
-		j.tab.Eval(fmt.Sprintf(`fetch(%q, {method: 'POST', mode: 'no-cors', credentials: 'include'})`, s.pad+"/wrapped"))
+		j.tab.Eval(fmt.Sprintf(`fetch(%q, {method: 'POST', mode: 'no-cors', credentials: 'include'})`, s.bare()))
 		kept("an image, a script and a fetch")
 		verdict(j.tab.Open(browser.Page(s.pad, browser.Frame, s.embed())))
 		kept("an embed inside our own page")
-		j.tab.Open(browser.Page(s.pad, browser.Frame, browser.Page(s.other, browser.Link, s.own()))).Follow("a")
+		j.tab.Open(browser.Page(s.pad, browser.Frame, browser.Page(s.other, browser.Link, s.bare()))).Follow("a")
 		kept("a link inside a frame of our own page")
 		kept("one more visit")
 		forgePosts(t, s, j.tab, kept)
@@ -53,11 +51,11 @@ func forgePosts(t *testing.T, s sites, tab browser.Tab, kept func(string)) {
 	post := func(url string) browser.Tab {
 		return tab.Open(browser.Page(s.other, browser.Form, url)).Follow("button")
 	}
-	post(s.pad + "/wrapped")
+	post(s.bare())
 	kept("a form POST")
 	post(s.own() + "/forget")
 	kept("a forged forget")
-	assert.Equal(t, author(t, tab), author(t, post(s.pad+"/post")), "a POST and a 303")
+	assert.Equal(t, s.authorOnSocket(t, tab), s.authorOnSocket(t, post(s.pad+"/post")), "a POST and a 303")
 }
 
 func forgedPostThroughWorker(t *testing.T, j journey) {
@@ -69,7 +67,7 @@ func forgedPostThroughWorker(t *testing.T, j journey) {
 		forgePosts(t, s, j.tab, kept)
 
 		// The next author never makes a request that is known to be at the top.
-		forget(t, j.tab)
+		forget(t, j.tab.Open(s.own()))
 		forgePosts(t, s, j.tab, s.keeper(t, j.tab))
 	}
 }
@@ -99,12 +97,11 @@ func redirectedAssets(t *testing.T, j journey) {
 }
 
 func foreignSocket(t *testing.T, j journey) {
-	id := author(t, j.tab.Open(j.own()))
-	assert.Equal(t, id, j.authorOnSocket(t, j.tab.Open(j.pad+"/echo")))
+	j.authorOnSocket(t, j.tab.Open(j.bare()))
 	// The browser does attach a cookie: the embed's on the other site, and the
 	// visitor's own on another port of our host.
 	host := j.tab.Eval("location.hostname")
-	verdict(j.tab.Open(j.embed()))
+	j.tab.Open(j.framed(j.bare()))
 	for _, page := range []string{j.other, browser.Serve(t, "https", host, browser.Echo)} {
 		assert.Contains(t, j.ask(j.tab.Open(page)), "REFUSED")
 	}

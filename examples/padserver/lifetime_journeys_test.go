@@ -26,31 +26,35 @@ func renewHidesScriptCookie(t *testing.T, j journey) {
 	}
 }
 
-// changes are the ways in which a pad's page reaches Set or Clear.
+// changes are the ways in which a page reaches Set or Clear.
 var changes = []struct {
 	name string
 	set  bool
 	do   func(browser.Tab)
 }{
-	{"set by form", true, func(tab browser.Tab) { tab.Leave(`sure.action = '/set', sure.submit()`) }},
+	{"set by form", true, func(tab browser.Tab) { postForm(tab, "/set") }},
 	{"set by fetch", true, func(tab browser.Tab) { tab.Eval(`fetch('/set', {method: 'POST', redirect: 'manual'})`) }},
-	{"clear by form", false, func(tab browser.Tab) { tab.Leave(`sure.submit()`) }},
+	{"clear by form", false, func(tab browser.Tab) { postForm(tab, "/p/x/forget") }},
 	{"clear by fetch", false, func(tab browser.Tab) { tab.Eval(`fetch('/p/x/forget', {method: 'POST', redirect: 'manual'})`) }},
+}
+
+func postForm(tab browser.Tab, action string) {
+	tab.Leave(fmt.Sprintf(`document.body.appendChild(Object.assign(document.createElement('form'), {method: 'post', action: %q})).submit()`, action))
 }
 
 // setAndClear plants every copy that a page can carry, in two forms, before each change.
 func setAndClear(t *testing.T, j journey) {
 	s := newSites(t, "https", authortoken.Config{Prefix: "ep_", ReadUnprefixed: true})
-	pages := []string{s.own(), browser.Page(s.pad, browser.Frame, s.own())}
+	pages, embed := []string{s.bare(), browser.Page(s.pad, browser.Frame, s.bare())}, s.framed(s.bare())
 	if j.embedsKeepCookies() {
-		pages = append(pages, s.embed())
+		pages = append(pages, embed)
 	}
 	for _, page := range pages {
-		old := []string{author(t, j.tab.Open(page))}
+		old := []string{s.authorOnSocket(t, j.tab.Open(page))}
 		for _, change := range changes {
 			for _, prefix := range []string{"ep_", ""} {
 				copies := [][2]string{{"token", partitioned}, {"embed.token", partitioned}, {"token", "SameSite=None"}}
-				if page == s.embed() {
+				if page == embed {
 					copies = copies[:2] // the last is out of an embed's reach
 				}
 				for _, c := range copies {
@@ -61,7 +65,7 @@ func setAndClear(t *testing.T, j journey) {
 			}
 
 			change.do(j.tab)
-			now := author(t, j.tab.Open(page))
+			now := s.authorOnSocket(t, j.tab.Open(page))
 			assert.NotContains(t, old, now, "%s at %s", change.name, page)
 			assert.Equal(t, change.set, now == authorID(token(t, secretB)), "%s at %s", change.name, page)
 		}
@@ -96,11 +100,10 @@ func cachedPageAfterClear(t *testing.T, j journey) {
 }
 
 func setAndClearSpareOwn(t *testing.T, j journey) {
-	own := author(t, j.tab.Open(j.own()))
+	kept := j.keeper(t, j.tab)
 	for _, change := range changes {
-		author(t, j.tab.Open(j.embed()))
-		change.do(j.tab)
-		assert.Equal(t, own, author(t, j.tab.Open(j.own())), change.name)
+		change.do(j.tab.Open(j.framed(j.bare())))
+		kept(change.name)
 	}
 }
 

@@ -96,7 +96,7 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 	mux.Handle("/plant", browser.Plant)
 	mux.Handle("/worker.js", browser.Worker)
 	mux.Handle("/wrapped", m.Middleware(browser.Echo))
-	mux.Handle("/post", m.Middleware(http.RedirectHandler("/p/x", http.StatusSeeOther)))
+	mux.Handle("/post", m.Middleware(http.RedirectHandler("/wrapped", http.StatusSeeOther)))
 	mux.Handle("/file", m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		http.ServeContent(w, r, "pad.html", time.Now().AddDate(-1, 0, 0).Truncate(24*time.Hour), strings.NewReader("<!doctype html><body>"))
 	})))
@@ -104,7 +104,7 @@ func newSitesAt(t *testing.T, scheme, host string, c authortoken.Config) sites {
 		if err := m.Set(w, r, b); err != nil {
 			t.Error(err)
 		}
-		redirectToPad(w, r, "x")
+		http.Redirect(w, r, "/wrapped", http.StatusSeeOther)
 	})))
 	mux.HandleFunc("GET /clear", func(w http.ResponseWriter, r *http.Request) {
 		m.Clear(w, r)
@@ -135,6 +135,7 @@ func otherSite(t *testing.T, scheme string) string {
 }
 
 func (s sites) own() string              { return s.pad + "/p/x" }
+func (s sites) bare() string             { return s.pad + "/wrapped" } // sets the cookie as the pad does, and loads far sooner
 func (s sites) embed() string            { return s.framed(s.own()) }
 func (s sites) framed(url string) string { return browser.Page(s.other, browser.Frame, url) }
 
@@ -162,7 +163,7 @@ func (s sites) ask(tab browser.Tab) string {
 	})`, strings.Replace(s.pad, "http", "ws", 1)+"/socket"))
 }
 
-// authorOnSocket is author for a page that is not the pad.
+// authorOnSocket is author for a page that is not the pad, such as the bare one.
 func (s sites) authorOnSocket(t *testing.T, tab browser.Tab) string {
 	t.Helper()
 	var msg serverMessage
