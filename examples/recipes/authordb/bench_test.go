@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"database/sql"
+	"flag"
 	"fmt"
 	"maps"
 	mathrand "math/rand/v2"
@@ -27,41 +28,47 @@ type known struct {
 	author string
 }
 
+var small = flag.Bool("small", false, "run the benchmarks at a hundredth of their size, as -short does, but on PostgreSQL too")
+
+func scaled(size int) int {
+	if *small || testing.Short() {
+		return size / 100
+	}
+	return size
+}
+
 // BenchmarkStore runs each benchmark on each database, at two sizes.
 func BenchmarkStore(b *testing.B) {
-	for kind, start := range database.All {
+	for _, kind := range slices.Sorted(maps.Keys(database.All)) {
 		b.Run(kind, func(b *testing.B) {
-			newDatabase := start(b)
-			for _, rows := range []int{100_000, 1_000_000} {
-				sockets := 10_000
-				if testing.Short() {
-					rows, sockets = rows/100, sockets/100
-				}
-				b.Run(fmt.Sprint(rows), func(b *testing.B) {
-					s := newSite(b, newDatabase(b))
-					visitors := s.fill(rows, sockets)
-					b.Run("JoinKnown", func(b *testing.B) {
-						for rng := mathrand.New(mathrand.NewPCG(1, 2)); b.Loop(); {
-							s.mustJoin(b, pick(rng, visitors).token)
-						}
-					})
-					b.Run("JoinNew", func(b *testing.B) {
-						for b.Loop() {
-							s.mustJoin(b, authortoken.NewToken())
-						}
-					})
-					b.Run("Write", func(b *testing.B) { benchmarkWrite(b, s, visitors) })
-					b.Run("Poll", func(b *testing.B) { benchmarkPoll(b, s, visitors) })
-					if !s.source.IsPostgres() {
-						b.Run("Flood", func(b *testing.B) { benchmarkFlood(b, s, visitors) })
-					}
-					b.Run("Erase", func(b *testing.B) { benchmarkErase(b, s) })
-					for _, name := range slices.Sorted(maps.Keys(waysOfEndingAHoard)) {
-						b.Run("UnusedTokens/"+name, func(b *testing.B) { benchmarkUnusedTokens(b, s, waysOfEndingAHoard[name]) })
-					}
-				})
+			newDatabase := database.All[kind](b)
+			for _, authors := range []int{scaled(100_000), scaled(1_000_000)} {
+				b.Run(fmt.Sprint(authors), func(b *testing.B) { benchmarkSite(b, newSite(b, newDatabase(b)), authors) })
 			}
 		})
+	}
+}
+
+func benchmarkSite(b *testing.B, s *site, authors int) {
+	visitors := s.fill(authors, scaled(10_000))
+	b.Run("JoinKnown", func(b *testing.B) {
+		for rng := mathrand.New(mathrand.NewPCG(1, 2)); b.Loop(); {
+			s.mustJoin(b, pick(rng, visitors).token)
+		}
+	})
+	b.Run("JoinNew", func(b *testing.B) {
+		for b.Loop() {
+			s.mustJoin(b, authortoken.NewToken())
+		}
+	})
+	b.Run("Write", func(b *testing.B) { benchmarkWrite(b, s, visitors) })
+	b.Run("Poll", func(b *testing.B) { benchmarkPoll(b, s, visitors) })
+	b.Run("Erase", func(b *testing.B) { benchmarkErase(b, s) })
+	if !s.source.IsPostgres() {
+		b.Run("Flood", func(b *testing.B) { benchmarkFlood(b, s, visitors) })
+	}
+	for _, name := range slices.Sorted(maps.Keys(waysOfEndingAHoard)) {
+		b.Run("UnusedTokens/"+name, func(b *testing.B) { benchmarkUnusedTokens(b, s, waysOfEndingAHoard[name]) })
 	}
 }
 
@@ -154,15 +161,11 @@ func benchmarkErase(b *testing.B, s *site) {
 	}
 }
 
-// benchmarkUnusedTokens times the requests that revoke 20,000 unused tokens of one browser.
+// benchmarkUnusedTokens times a way of revoking 20,000 unused tokens of one browser.
 func benchmarkUnusedTokens(b *testing.B, s *site, end way) {
-	logins := 20_000
-	if testing.Short() {
-		logins /= 100
-	}
 	var spent time.Duration // with the timer stopped for the logins, the loop would run for much longer
 	for b.Loop() {
-		v, author := s.hoarder(logins)
+		v, author := s.hoarder(scaled(20_000))
 		start := time.Now()
 		require.NoError(b, end(s, v, author))
 		spent += time.Since(start)
