@@ -32,7 +32,7 @@ func TestRelayPassesNoCredentialOn(t *testing.T) {
 	for name, header := range map[string]http.Header{
 		"a cookie":                 {"Cookie": {"token=t." + mark + "0123456789"}},
 		"a claim as a subprotocol": {"Sec-Websocket-Protocol": {authortoken.Subprotocol + ", authortoken." + pass}},
-		"a claim in its header":    {"Authortoken-Claim": {"authortoken." + pass}},
+		"a claim in its header":    {authortoken.ClaimHeader: {"authortoken." + pass}},
 		"a login in front":         {"Authorization": {"Bearer " + mark}, "X-Forwarded-Access-Token": {mark}},
 		"the client's own author":  {"X-Author": {mark}},
 	} {
