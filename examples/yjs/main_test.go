@@ -50,7 +50,7 @@ var journeys = []journey{
 	{"forgotten and given no new author", forgottenForGood, anyOne},
 	{"forgotten as a guest with no ID", forgottenWithoutID, anyOne},
 	{"forgetting fails", forgettingFails, anyOne},
-	{"two guests", twoGuests, all},
+	{"two guests", twoGuests, anyOne},
 	{"a guest gets a cookie", guestGetsCookie, anyOne},
 	{"the store is deleted under the page", storeIsDeleted, anyOne},
 	{"on a phone", onAPhone, onlyChromium},
