@@ -43,6 +43,7 @@ func (f flaky) mend(tab browser.Tab, server string) {
 
 func socketDrops(t *testing.T, j journey) {
 	f := newFlaky(t, j.sites)
+	f.tune(`firstDelay: 20`)
 	id, other := author(t, j.tab.Open(f.own())), author(t, j.second.Open(j.own()))
 	write(j.tab, "before")
 

@@ -41,7 +41,10 @@ const kept = showPad({
 
 offerExport(kept, document.body.dataset.pad ?? '');
 
-slider?.addEventListener('input', () => (scrub(slider), showEnd())); // the end is the revision's own line
+slider?.addEventListener('input', () => {
+  scrub(slider);
+  showEnd(); // which is the revision's own line
+});
 
 offerSteps(kept, () => {
   location.reload(); // the page's own route gives the next author, even while the hello route is down

@@ -20,7 +20,10 @@ export const socketURL = new URL('../socket', import.meta.url);
  * @param {(reason: string) => void} page.onRefused ends the retries
  */
 export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}) {
-  const outbox = new Outbox(socketURL, padId, () => (socket?.offer(outbox.next()), onUnsent()));
+  const outbox = new Outbox(socketURL, padId, () => {
+    socket?.offer(outbox.next());
+    onUnsent();
+  });
   const waiting = new Waiting();
   /** @type {PadSocket | undefined} */
   let socket;
@@ -30,7 +33,12 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
   let asking;
 
   takeOverPass(`${socketURL} pass`, `authortoken pass ${helloURL}`);
-  const kept = keepAuthor(helloURL, {onChange: () => (outbox.doubtAuthor(), open())});
+  const kept = keepAuthor(helloURL, {
+    onChange() {
+      outbox.doubtAuthor();
+      open();
+    },
+  });
 
   function stop() {
     socket?.close();
@@ -39,16 +47,20 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
   }
 
   async function open() {
-    const [turn, author] = [stop(), await kept];
+    const turn = stop();
+    const author = await kept;
     if (turn !== stops) return;
-    socket = new PadSocket(new author.WebSocket(socketURL.href.replace(/^http/, 'ws')), {
+    socket = new PadSocket(new author.WebSocket(socketURL), {
       padId,
       patience: waiting.patience,
       onWelcome(welcome) {
         outbox.joinAs(welcome.userId, welcome.lines ?? []);
         onJoin(welcome);
       },
-      onLines: (lines) => (outbox.remove(lines), onLines(lines)),
+      onLines(lines) {
+        outbox.remove(lines);
+        onLines(lines);
+      },
       onEnd: (ending) => recover(author, ending),
     });
   }
@@ -59,9 +71,18 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
    * @param {import('./socket.js').Ending} ending
    */
   async function recover(author, ending) {
-    const [turn, {how, reason, lineID, joinedFor}] = [stop(), ending];
-    if (reason === 'revoked') author.dropPass(); // its refresh has a revoked cookie replaced too
-    else if (how === 'refused') return lineID ? (outbox.refuse(lineID, reason), open()) : onRefused(reason);
+    const turn = stop();
+    const {how, reason, lineID, joinedFor} = ending;
+    if (reason === 'revoked') {
+      author.dropPass(); // its refresh has a revoked cookie replaced too
+    } else if (how === 'refused' && lineID) {
+      outbox.refuse(lineID, reason);
+      open();
+      return;
+    } else if (how === 'refused') {
+      onRefused(reason);
+      return;
+    }
     if (lineID) outbox.countDrop(lineID);
     onTrouble(route === 'login' && !joinedFor ? 'sign-in' : 'offline');
 
@@ -74,10 +95,12 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
 
   /** Keeps route up to date. It shares the script's own refreshes, and so costs no fetch. */
   function askRoute(/** @type {import('../authortoken.js').Author} */ author) {
-    return (asking ??= author.refresh().then((outcome) => {
-      [route, asking] = [outcome, undefined];
+    asking ??= author.refresh().then((outcome) => {
+      route = outcome;
+      asking = undefined;
       if (route !== 'ok') askRoute(author);
-    }));
+    });
+    return asking;
   }
 
   addEventListener('pagehide', stop); // or Chromium would keep the cached page's seat on the pad

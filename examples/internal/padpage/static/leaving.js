@@ -10,7 +10,7 @@ const ANY_UNSENT = `${socketURL} any unsent?`;
 const SOME_UNSENT = `${socketURL} some unsent`;
 
 const warnings = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll('.drops'));
-let onDropped = () => {};
+let redrawPage = () => {};
 
 /** @param {HTMLFormElement} form */
 export function isWayToLeave(form) {
@@ -29,7 +29,7 @@ export function dropUnsentText() {
  * @param {() => void} redraw shows what is stored now
  */
 export function guardLeaving(redraw) {
-  onDropped = redraw;
+  redrawPage = redraw;
   for (const warning of warnings) {
     warning.closest('form')?.addEventListener('beforetoggle', () => {
       warn(unsentKeys().length > 0);
@@ -63,7 +63,7 @@ function catchUp(leftAt = unlessBlocked(() => localStorage.getItem(LEFT))) {
     }
     tab.set(LEFT, leftAt);
   }
-  onDropped();
+  redrawPage();
 }
 
 function unsentKeys() {

@@ -45,7 +45,8 @@ export class Outbox {
   next = () => this.#read().find(({author, refused}) => author === this.#author && refused === undefined);
 
   joinAs(/** @type {string} */ author, /** @type {{id?: string}[]} */ confirmed) {
-    tab.set(this.#keys.tabsAuthor, (this.#author = author));
+    this.#author = author;
+    tab.set(this.#keys.tabsAuthor, author);
     this.#write(this.#without(confirmed).map((line) => (!line.author || line.author === this.#firstAuthor ? {...line, author} : line)));
   }
 

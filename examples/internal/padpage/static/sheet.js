@@ -45,7 +45,10 @@ function keepingPlace(/** @type {() => void} */ change) {
 function showTrouble(/** @type {'' | 'offline' | 'sign-in' | 'problem'} */ trouble) {
   keepingPlace(() => ['offline', 'sign-in', 'problem'].forEach((id) => (part(id).hidden = id !== trouble)));
   // A pad that was refused takes no lines. What is in the box can still be copied.
-  if (text) text.readOnly = /** @type {HTMLButtonElement} */ (part('add')).disabled = trouble === 'problem';
+  if (text) {
+    text.readOnly = trouble === 'problem';
+    part('add').toggleAttribute('disabled', text.readOnly);
+  }
 }
 
 /**
@@ -58,8 +61,10 @@ function showTrouble(/** @type {'' | 'offline' | 'sign-in' | 'problem'} */ troub
 export function showPad({padId, onJoin, onLines, whyNot = () => ''}) {
   function append(/** @type {import('./socket.js').Line[]} */ lines) {
     for (const {author, text} of lines) {
-      // Never innerHTML: it is a stranger's text.
-      mark(part('lines').appendChild(Object.assign(document.createElement('li'), {textContent: text})), author);
+      const item = document.createElement('li');
+      item.textContent = text; // never innerHTML: it is a stranger's text
+      mark(item, author);
+      part('lines').append(item);
     }
     onLines?.();
     explainLimit();
@@ -76,8 +81,12 @@ export function showPad({padId, onJoin, onLines, whyNot = () => ''}) {
     keepingPlace(explainLimit);
   }
 
-  const edit = text ? (/** @type {string} */ line) => (setDraft(text.value ? `${line} ${text.value}` : line), text.focus()) : undefined;
-  const onUnsent = () => keepingPlace(() => drawUnsent(part('unsent'), outbox, edit));
+  function edit(/** @type {string} */ line) {
+    setDraft(text?.value ? `${line} ${text.value}` : line);
+    text?.focus();
+  }
+
+  const onUnsent = () => keepingPlace(() => drawUnsent(part('unsent'), outbox, text ? edit : undefined));
   const {outbox, kept} = connect({
     padId,
     onJoin(welcome) {
@@ -98,7 +107,10 @@ export function showPad({padId, onJoin, onLines, whyNot = () => ''}) {
       showTrouble('problem');
     },
   });
-  guardLeaving(() => (onUnsent(), setDraft(tab.get(DRAFT))));
+  guardLeaving(() => {
+    onUnsent();
+    setDraft(tab.get(DRAFT));
+  });
 
   addEventListener('click', ignoreRepeat, {capture: true});
   part('reload').addEventListener('click', () => location.reload());

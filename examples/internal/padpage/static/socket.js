@@ -70,7 +70,10 @@ export class PadSocket {
 
   /** @param {ServerMessage} message */
   #receive({type, data}) {
-    if (type === 'CLIENT_VARS') [this.#heartbeat, this.joinedAt] = [data.heartbeat ?? 0, this.joinedAt || Date.now()];
+    if (type === 'CLIENT_VARS') {
+      this.#heartbeat = data.heartbeat ?? 0;
+      this.joinedAt ||= Date.now();
+    }
     if ('lines' in data && data.lines?.some(({id}) => id === this.#lineID)) this.#lineID = undefined;
     if (this.joinedAt && !this.#lineID) clearTimeout(this.#timers.answer);
     if (this.#heartbeat) this.#expect('silence', 2 * this.#heartbeat);

@@ -22,7 +22,11 @@ export const tab = {
   get: (/** @type {string} */ key) => inMemory.get(key) ?? unlessBlocked(() => sessionStorage.getItem(key)) ?? '',
   set(/** @type {string} */ key, /** @type {string} */ value) {
     inMemory.set(key, value);
-    unlessBlocked(() => (value ? sessionStorage.setItem(key, value) : sessionStorage.removeItem(key), inMemory.delete(key)));
+    unlessBlocked(() => {
+      if (value) sessionStorage.setItem(key, value);
+      else sessionStorage.removeItem(key);
+      inMemory.delete(key);
+    });
   },
 };
 

@@ -10,8 +10,10 @@ let drawn = '';
  */
 export function drawUnsent(parent, outbox, edit) {
   const lines = outbox.all();
+  const wanted = JSON.stringify(lines);
   // Drawing the same again would take a button from under the visitor's finger.
-  if (drawn === (drawn = JSON.stringify(lines))) return;
+  if (drawn === wanted) return;
+  drawn = wanted;
   parent.replaceChildren(...lines.map((line) => drawLine(line, outbox, edit)));
   // A listener that stayed would keep the page out of Firefox's back-forward cache.
   if (lines.length) addEventListener('beforeunload', askBeforeLeaving);
@@ -37,7 +39,12 @@ function drawLine({id, text, held, refused}, outbox, edit) {
   } else {
     line.className = 'refused';
     choice.append(`The server refused this line: ${refused}.`);
-    if (edit) button('edit', 'Edit', () => (edit(text), outbox.remove([{id}])));
+    if (edit) {
+      button('edit', 'Edit', () => {
+        edit(text);
+        outbox.remove([{id}]);
+      });
+    }
   }
   button('discard', 'Discard', () => outbox.remove([{id}]));
   return line;

@@ -21,10 +21,16 @@ export class Waiting {
    * @param {import('./socket.js').Ending} ending of the last one
    */
   after({how, joinedFor}) {
-    if (joinedFor) this.#nextSocketAt = this.#blindSockets = 0;
-    // A socket that drops at once is no success.
-    if (joinedFor > this.#delay) [this.#delay, this.patience] = [WAITS.firstDelay, WAITS.patience];
-    else if (how === 'timed out') this.patience = Math.min(2 * this.patience, WAITS.longestPatience);
+    if (joinedFor) {
+      this.#nextSocketAt = 0;
+      this.#blindSockets = 0;
+    }
+    if (joinedFor > this.#delay) { // a socket that drops at once is no success
+      this.#delay = WAITS.firstDelay;
+      this.patience = WAITS.patience;
+    } else if (how === 'timed out') {
+      this.patience = Math.min(2 * this.patience, WAITS.longestPatience);
+    }
     // The random part keeps a restarted server's visitors from all coming at once.
     const delay = this.#delay * (0.75 + Math.random() / 2);
     this.#delay = Math.min(2 * this.#delay, WAITS.longestDelay);
