@@ -67,7 +67,7 @@ func TestScreens(t *testing.T) {
 		"one of two guests is erased":  oneOfTwoGuestsIsErased,
 		"double clicks":                doubleClicks,
 	} {
-		t.Run(name, func(t *testing.T) { test(t, tab.For(t).Another()) })
+		t.Run(name, func(t *testing.T) { test(t, tab.For(t)) })
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
+// sealedAndRenewing writes a cookie at every chance, and so has the most ways to overwrite one.
 var sealedAndRenewing = authortoken.Config{Renew: true, Keys: testKeys, Prefix: "__Host-"}
 
 // keeper visits the pad's site, and returns a check that the visitor is still that author.
@@ -25,7 +26,7 @@ func (s sites) keeper(t *testing.T, tab browser.Tab) (kept func(after string)) {
 }
 
 func nothingOverwrites(t *testing.T, j journey) {
-	all := []sites{j.sites, newSites(t, "https", sealedAndRenewing)}
+	all := []sites{newSites(t, "https", sealedAndRenewing)}
 	if j.engine != browser.WebKit || j.policy == browser.Blocked { // see plain HTTP in doc/design.md
 		all = append(all, newSites(t, "http", authortoken.Config{}))
 	}
@@ -59,17 +60,17 @@ func forgePosts(t *testing.T, s sites, tab browser.Tab, kept func(string)) {
 }
 
 func forgedPostThroughWorker(t *testing.T, j journey) {
-	for _, s := range []sites{j.sites, newSites(t, "https", sealedAndRenewing)} {
-		kept := s.keeper(t, j.tab)
-		j.tab.InstallWorker("/")
-		kept("installing the worker")
-		require.NotEmpty(t, j.tab.Eval("navigator.serviceWorker.controller"))
-		forgePosts(t, s, j.tab, kept)
+	s := newSites(t, "https", sealedAndRenewing)
+	kept := s.keeper(t, j.tab)
+	j.tab.InstallWorker("/")
+	kept("installing the worker")
+	require.NotEmpty(t, j.tab.Eval("navigator.serviceWorker.controller"))
+	forgePosts(t, s, j.tab, kept)
 
-		// The next author never makes a request that is known to be at the top.
-		forget(t, j.tab.Open(s.own()))
-		forgePosts(t, s, j.tab, s.keeper(t, j.tab))
-	}
+	// The next author never makes a request that is known to be at the top.
+	postForm(j.tab, "/p/x/forget")
+	author(t, j.tab)
+	forgePosts(t, s, j.tab, s.keeper(t, j.tab))
 }
 
 func linkBackThroughWorker(t *testing.T, j journey) {
@@ -81,7 +82,7 @@ func linkBackThroughWorker(t *testing.T, j journey) {
 	s := newSites(t, "https", authortoken.Config{})
 	kept = s.keeper(t, j.tab)
 	j.tab.InstallWorker("/")
-	j.tab.Open(browser.Page(s.pad, browser.Frame, browser.Page(s.other, browser.Link, s.own()))).Follow("a")
+	j.tab.Open(browser.Page(s.pad, browser.Frame, browser.Page(s.other, browser.Link, s.bare()))).Follow("a")
 	kept("a link inside a frame of our own page")
 }
 

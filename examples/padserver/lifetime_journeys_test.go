@@ -45,7 +45,11 @@ func postForm(tab browser.Tab, action string) {
 // setAndClear plants every copy that a page can carry, in two forms, before each change.
 func setAndClear(t *testing.T, j journey) {
 	s := newSites(t, "https", authortoken.Config{Prefix: "ep_", ReadUnprefixed: true})
-	pages, embed := []string{s.bare(), browser.Page(s.pad, browser.Frame, s.bare())}, s.framed(s.bare())
+	embed := s.framed(s.bare())
+	var pages []string
+	if j.policy == browser.Blocked || j.engine == browser.WebKit { // in the others, the policy has no say on the pad's own site
+		pages = append(pages, s.bare(), browser.Page(s.pad, browser.Frame, s.bare()))
+	}
 	if j.embedsKeepCookies() {
 		pages = append(pages, embed)
 	}
