@@ -45,9 +45,11 @@ func (tx *attempt) finishMove(c credential) error {
 // finishMovesTo makes the moves that wait for an author's unused tokens, which are about
 // to be revoked. Many of them may wait for the same move.
 func (tx *attempt) finishMovesTo(author string) error {
-	rows, err := tx.QueryContext(tx.ctx, `SELECT DISTINCT old.author FROM credentials c
-		JOIN pending_moves p ON p.hash = c.hash JOIN credentials old ON old.hash = c.replaces
-		WHERE c.author = $1 AND old.author IS NOT NULL`, author)
+	if err := tx.planAfresh(); err != nil {
+		return err
+	}
+	rows, err := tx.QueryContext(tx.ctx, `SELECT DISTINCT author FROM credentials WHERE author IS NOT NULL AND hash IN (
+		SELECT c.replaces FROM credentials c JOIN pending_moves p ON p.hash = c.hash WHERE c.author = $1)`, author)
 	return tx.moveAgain(rows, err, author)
 }
 

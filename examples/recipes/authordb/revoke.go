@@ -52,6 +52,9 @@ func (tx *attempt) tidyRevoked() error {
 		hashes = append(hashes, c.hash)
 		browsers = append(browsers, c.browser)
 	}
+	if err := tx.planAfresh(); err != nil {
+		return err
+	}
 	if err := tx.exec(tx.store.dialect.dropPendingMoves, list(hashes)); err != nil {
 		return err
 	}

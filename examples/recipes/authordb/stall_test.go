@@ -94,6 +94,20 @@ func TestAnAuthorsBrowsersAddNoStatements(t *testing.T) {
 	})
 }
 
+// A plan from while pending_moves was empty would take seconds for a hoard.
+func TestStatementsOnSetsArePlannedEachTime(t *testing.T) {
+	onPostgres(t, func(t *testing.T, s *site) {
+		s.db.SetMaxOpenConns(1) // as plans belong to a connection
+		s.exec(`SET plan_cache_mode = force_generic_plan`)
+		for name, end := range waysOfEndingAHoard {
+			v, author := s.hoarder(2)
+			require.NoError(t, end(s, v, author), name)
+		}
+		assert.Equal(t, []string{"0", "0", "0"}, s.column(`SELECT generic_plans FROM pg_prepared_statements
+			WHERE statement ~ $1`, "json_array_elements_text|JOIN pending_moves"))
+	})
+}
+
 // Savepoints that are left open nest, and each makes the later writes dearer.
 func TestMovesReleaseTheirSavepoints(t *testing.T) {
 	onEach(t, func(t *testing.T, s *site) {

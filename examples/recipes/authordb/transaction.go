@@ -120,6 +120,16 @@ func (tx *attempt) stopWriters() error {
 		tx.exec(`SET LOCAL lock_timeout = '2s'; LOCK authors IN EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT`))
 }
 
+// planAfresh must come before a statement that may meet thousands of rows. PostgreSQL would
+// otherwise reuse a plan that it made while a table was empty, as pending_moves usually is,
+// and read all of that table for each row.
+func (tx *attempt) planAfresh() error {
+	if tx.store.dialect != postgres {
+		return nil
+	}
+	return tx.exec(`SET LOCAL plan_cache_mode = force_custom_plan`)
+}
+
 // announce tells of a commit. A failed one may be only a lost reply, so the Host hears of
 // that too. The watched sockets are told only what is sure, and the poll finds the rest.
 func (tx *attempt) announce(sure bool) {
