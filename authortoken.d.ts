@@ -64,11 +64,13 @@ export type Answer = {
  * Finds out who the visitor is, and keeps that up to date. It also resolves if the route is down.
  * @param {string | URL} helloURL where HelloHandler is served
  * @param {object} [options]
+ * @param {string | null} [options.claim] from Manager.Claim, with which the page need not wait for the route
  * @param {() => void} [options.onChange] runs when the author changes, before any listener, and before any socket opens as the new one
  * @param {number} [options.renewEvery] the most milliseconds between renewals of the cookie; a day by default
  * @returns {Promise<Author>}
  */
-export declare function keepAuthor(helloURL: string | URL, { onChange, renewEvery }?: {
+export declare function keepAuthor(helloURL: string | URL, { claim, onChange, renewEvery }?: {
+    claim?: string | null;
     onChange?: () => void;
     renewEvery?: number;
 }): Promise<Author>;

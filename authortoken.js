@@ -1,21 +1,25 @@
-// The browser's half of authortoken: it keeps a page's sockets with the right author.
+// The browser's half of authortoken: it keeps a page's sockets and requests with the right author.
 //
 //   const author = await keepAuthor('/hello', {onChange});
 //   const socket = new author.WebSocket('/socket');
+//   await author.fetch('/save', {method: 'POST', body});
 //
-// Who the visitor is gets settled over HTTP, and a socket only confirms it. Each socket
-// carries a claim, which the server refuses if it is no longer true. The script then asks
-// again, and your code reconnects as after any drop. The script never sees a token.
+// The hello route says who the visitor is, and all that the page then does only confirms it.
+// Each socket and request carries a claim, which the server refuses if it is no longer true. The
+// script then asks the route again, which is called a refresh, and your code reconnects as after
+// any drop. The script never sees a token.
 //
 // Three rules decide the details:
 //
-//   1. A first answer is not a change. It only says whom the page has been all along.
-//   2. Looking is not writing. A late answer that sets the cookie would undo a logout, so
-//      most requests only look.
-//   3. The sockets are ordinary sockets, and close() ends all that the script does.
+//   1. A first answer is a change only if the script knows that the cookie changed. Otherwise
+//      it says whom the page has been all along, and disturbs nothing.
+//   2. Only writes take turns. A write may set the cookie, so a late one would undo a logout.
+//      Most requests only look, and nothing waits for those.
+//   3. When in doubt after a change, let the server decide: close the sockets, and the page
+//      opens them again with a claim that the server checks.
 //
-// Keeper holds the state, and the rest of this file serves it. doc/browser.md is the manual,
-// and doc/design.md specifies the formats.
+// Identity holds the state, Keeper handles the events, and the rest of this file serves those
+// two. doc/browser.md is the manual, and doc/design.md specifies the formats.
 
 /** @typedef {'ok' | 'down' | 'login'} Outcome of a refresh; 'login' means that one is in the way */
 
@@ -44,22 +48,27 @@
 
 // All times are in milliseconds.
 const DAY = 86_400_000;
-const TURN = 10_000; // the longest wait for other tabs, and the longest turn of a refresh or a change
+const ANSWER_LIMIT = 10_000; // for each request to the hello route
+const LOCK_LIMIT = 10_000; // on the wait for other tabs
+const CHANGE_LIMIT = 10_000; // on the time for which the request of change() keeps others waiting
 const FIRST_PAUSE = 250; // after a failed refresh; it doubles each time
 const LONGEST_PAUSE = 10_000;
 const LOGIN_PAUSE = 30_000; // a login may set a cookie for each request that it turns away
-const JUST_AFTER = 2000; // two events that are closer than this count as one
+const GLANCE_GAP = 2000; // from the last refresh to one for a tab that is shown
+const RELOAD_GAP = 2000; // a page that starts to load this soon after onChange may have been loaded by it
+const TIME_TO_GET_IN = 2000; // many servers accept a socket before they refuse it
 const CLOCK_CHECK = 60_000; // between readings of the wall clock, which alone runs on in a sleep
 
 /**
  * Finds out who the visitor is, and keeps that up to date. It also resolves if the route is down.
  * @param {string | URL} helloURL where HelloHandler is served
  * @param {object} [options]
+ * @param {string | null} [options.claim] from Manager.Claim, with which the page need not wait for the route
  * @param {() => void} [options.onChange] runs when the author changes, before any listener, and before any socket opens as the new one
  * @param {number} [options.renewEvery] the most milliseconds between renewals of the cookie; a day by default
  * @returns {Promise<Author>}
  */
-export async function keepAuthor(helloURL, {onChange = () => {}, renewEvery = DAY} = {}) {
+export async function keepAuthor(helloURL, {claim, onChange = () => {}, renewEvery = DAY} = {}) {
   if (typeof document === 'undefined') {
     throw new Error('authortoken: call keepAuthor in the page, and not in a worker or on a server');
   }
@@ -67,17 +76,16 @@ export async function keepAuthor(helloURL, {onChange = () => {}, renewEvery = DA
     throw new RangeError('authortoken: renewEvery must be a positive number of milliseconds');
   }
   const keeper = new Keeper(new HelloRoute(helloURL), renewEvery);
-  await keeper.refresh();
-  keeper.onChange = onChange; // until now, the page had no author to change from
+  await keeper.start(claim, onChange);
   return {
     WebSocket: socketClass(keeper),
     fetch: (input, init) => keeper.fetch(input, init),
     claim: () => keeper.claim(),
-    id: () => keeper.id(),
-    subscribe: (listener) => keeper.subscribe(listener),
+    id: () => keeper.identity.id(),
+    subscribe: (listener) => keeper.callbacks.subscribe(listener),
     refresh: () => keeper.refresh(),
     change: (request) => keeper.change(request),
-    pass: () => keeper.pass(),
+    pass: () => keeper.identity.pass(),
     dropPass: () => keeper.dropPass(),
     close: () => keeper.close(),
   };
@@ -102,58 +110,30 @@ const UNKNOWN = new Visitor('unknown', 'unknown', '');
 /** No socket gets in. */
 const NOBODY = new Visitor('none', 'none', '');
 
-/** It equals no fingerprint, so each page that hears it looks for itself. */
-const ANY_COOKIE = 'changed';
+/** @param {string} fingerprint */
+function cookieVisitor(fingerprint) {
+  return new Visitor('cookie', `c.${fingerprint}`, fingerprint);
+}
 
-/** Keeps one page's visitor. It has a method for each call of the page, and for each event. */
-class Keeper {
-  /** @type {(() => void) | undefined} */
-  onChange;
-
+/** Holds a page's visitor, and makes each step from one visitor to the next. */
+class Identity {
   #visitor;
-  /** @type {string | undefined} the latest answer's fingerprint, or "" if it had none */
-  #cookie;
-  /** @type {Set<WebSocket>} */
-  #sockets = new Set();
-  #requests = new Requests();
-  #changeRequests = 0; // how many requests of change() are running
-  /** @type {Set<{listener: () => void}>} */
-  #subscriptions = new Set();
   #passAtClose = '';
-  #isAway = false; // between pagehide and pageshow
-  #closing = new AbortController();
 
-  #route;
-  #lockName;
   #stored;
-  #refreshes;
-  #renewal;
-  #cookieChannel; // on which tabs post the fingerprint that they have found, or ANY_COOKIE
-  #changeNews; // to which the page listens while its visitor is unknown
+  #callbacks;
+  #disconnect;
 
   /**
-   * @param {HelloRoute} route
-   * @param {number} renewEvery
+   * @param {TabStore} stored
+   * @param {Callbacks} callbacks
+   * @param {() => void} disconnect ends the last visitor's sockets and requests
    */
-  constructor(route, renewEvery) {
-    const closed = this.#closing.signal;
-    this.#route = route;
-    this.#lockName = `authortoken ${route.name}`;
-    this.#stored = new TabStore(route.name);
-    this.#visitor = this.#stored.guest() ?? UNKNOWN;
-    this.#refreshes = new Refreshes(this.#lockName, () => this.#settle(), closed);
-    this.#renewal = new Renewal(renewEvery, () => this.refresh(), closed);
-    this.#cookieChannel = new Channel(this.#lockName, (cookie) => this.#onCookieElsewhere(cookie));
-    this.#changeNews = new ChangeNews(`authortoken change ${route.name}`, () => this.#endUnknown());
-
-    this.#cookieChannel.listen();
-    if (this.#visitor === UNKNOWN) {
-      this.#changeNews.listen();
-    }
-    addEventListener('pagehide', (event) => this.#onPageHide(event), {signal: closed});
-    addEventListener('pageshow', (event) => this.#onPageShow(event), {signal: closed});
-    addEventListener('online', () => this.#refreshes.endPause(), {signal: closed});
-    document.addEventListener('visibilitychange', () => this.#onVisibilityChange(), {signal: closed});
+  constructor(stored, callbacks, disconnect) {
+    this.#visitor = stored.guest() ?? UNKNOWN;
+    this.#stored = stored;
+    this.#callbacks = callbacks;
+    this.#disconnect = disconnect;
   }
 
   claim() {
@@ -168,39 +148,171 @@ class Keeper {
     return this.#visitor.state === 'guest' ? this.#visitor.claim : '';
   }
 
-  /** @param {() => void} listener */
-  subscribe(listener) {
-    const subscription = {listener};
-    this.#subscriptions.add(subscription);
-    return () => {
-      this.#subscriptions.delete(subscription);
+  isUnknown() {
+    return this.#visitor === UNKNOWN;
+  }
+
+  /**
+   * Starts from a claim that the server has written into the page, and reports whether it could.
+   * @param {string | null | undefined} claim
+   */
+  takeClaim(claim) {
+    // If a route loses the cookie, each such claim is wrong, and reloads in onChange would never end.
+    if (!claim || this.#stored.mayBeReloading()) {
+      return false;
+    }
+    const match = /^authortoken\.c\.([0-9a-f]{16})$/.exec(claim);
+    if (!match) {
+      console.warn('authortoken: the option claim is ignored, as it is not what Manager.Claim returns.');
+      return false;
+    }
+    this.#visitor = cookieVisitor(match[1]);
+    return true;
+  }
+
+  /**
+   * @param {Answer} answer
+   * @param {string} passBefore is what the tab held when it asked; a late answer says nothing of a newer one
+   */
+  adopt({fingerprint = '', pass = '', passFingerprint = ''}, passBefore) {
+    const last = this.#visitor;
+    if (fingerprint) {
+      this.#stored.forget(passBefore);
+      this.#visitor = cookieVisitor(fingerprint);
+    } else {
+      this.#stored.keepFirstGuest(pass, passFingerprint);
+      this.#visitor = this.#stored.guest() ?? NOBODY;
+    }
+
+    if (last !== UNKNOWN && this.#visitor.claim !== last.claim) {
+      this.#disconnect();
+      this.#callbacks.tellChange();
+    }
+    if (this.#visitor.id !== last.id) {
+      this.#callbacks.tellSubscribers();
+    }
+  }
+
+  /** An unknown visitor's next socket would get in as the next author, with the last one's edits. */
+  expectChange() {
+    if (this.isUnknown()) {
+      this.#becomeNobody();
+    }
+  }
+
+  /** Keeps out a guest whose pass the tab no longer holds, even if the next refresh fails. */
+  checkPass() {
+    if (this.pass() && this.pass() !== this.#stored.pass()) {
+      this.#becomeNobody();
+    }
+  }
+
+  /** Returns the pass that it has dropped, or "". */
+  dropPass() {
+    const pass = this.pass() || this.#passAtClose;
+    this.#stored.forget(pass);
+    this.checkPass();
+    return pass;
+  }
+
+  close() {
+    this.#passAtClose ||= this.pass();
+    this.#becomeNobody();
+  }
+
+  /** Any answer that names an author is then a change. */
+  #becomeNobody() {
+    const last = this.#visitor;
+    this.#visitor = NOBODY;
+    this.#disconnect();
+    if (last.id) {
+      this.#callbacks.tellSubscribers();
+    }
+  }
+}
+
+/** Has a method for each call of the page, and for each event. */
+class Keeper {
+  #closing = new AbortController();
+  #isAway = false; // between pagehide and pageshow
+
+  callbacks = new Callbacks(this.#closing.signal);
+  identity;
+  #sockets = new Sockets(() => this.#onRefusal());
+  #requests = new Requests(() => this.#onRefusal());
+  #refreshes = new Refreshes((signal) => this.#runRefresh(signal), this.#closing.signal);
+  #route;
+  #stored;
+  #renewal;
+  #inquiry;
+  #tabs;
+
+  /**
+   * @param {HelloRoute} route
+   * @param {number} renewEvery
+   */
+  constructor(route, renewEvery) {
+    const closed = this.#closing.signal;
+    this.#route = route;
+    this.#stored = new TabStore(route.name);
+    this.identity = new Identity(this.#stored, this.callbacks, () => this.#disconnect());
+    this.#renewal = new Renewal(renewEvery, () => this.refresh(), closed);
+    this.#inquiry = new Inquiry(route, this.#renewal, this.#stored, closed);
+    this.#tabs = new OtherTabs(route.name, {
+      onOtherCookie: () => this.#refreshes.hurry(),
+      onChangeUnderWay: () => this.identity.expectChange(),
+      onChangeOver: () => this.#followChange(),
+    });
+
+    this.#tabs.listen();
+    addEventListener('pagehide', (event) => this.#onPageHide(event), {signal: closed});
+    addEventListener('pageshow', (event) => this.#onPageShow(event), {signal: closed});
+    addEventListener('online', () => this.#refreshes.skipPause(), {signal: closed});
+    document.addEventListener('visibilitychange', () => this.#onVisibilityChange(), {signal: closed});
+  }
+
+  /**
+   * @param {string | null | undefined} claim
+   * @param {() => void} onChange
+   */
+  async start(claim, onChange) {
+    const hasAuthor = this.identity.takeClaim(claim);
+    const firstRefresh = this.refresh();
+    if (!hasAuthor) {
+      await firstRefresh;
+    }
+    // Until now, the page had no author to change from.
+    this.callbacks.onChange = () => {
+      this.#stored.noteChange();
+      onChange();
     };
+  }
+
+  claim() {
+    if (this.#isAway) {
+      this.#checkMissedNews(); // the page's own listeners may hear of Back first
+    }
+    return this.identity.claim();
   }
 
   /** @param {WebSocket} socket which carries the present claim */
   track(socket) {
     this.#sockets.add(socket);
-    socket.addEventListener('close', () => this.#onSocketClose(socket));
+    if (this.identity.isUnknown()) {
+      this.#sockets.watch(socket);
+    }
   }
 
   /**
    * @param {RequestInfo | URL} input
    * @param {RequestInit} [init]
    */
-  async fetch(input, init) {
-    const request = new Request(input, init);
-    const options = claimOptions(request, this.claim(), this.#route.origin);
-    const mayBeLogout = this.#changeRequests > 0 && request.method !== 'GET';
-    const isSpared = mayBeLogout || request.keepalive;
-    const response = await (isSpared ? fetch(request, options) : this.#requests.send(request, options));
-    if (response.status === 403) {
-      this.refresh(); // the server may have refused its claim
-    }
-    return response;
+  fetch(input, init) {
+    return this.#requests.send(input, init, this.claim(), this.#route.origin);
   }
 
   refresh() {
-    return this.#refreshes.askFor();
+    return this.#refreshes.queue();
   }
 
   /**
@@ -208,54 +320,40 @@ class Keeper {
    * @param {() => Promise<T>} request
    */
   async change(request) {
-    // The other tabs hear once this page has its next cookie, or they might each make one.
-    const tellTabs = () => this.#cookieChannel.post(ANY_COOKIE);
+    // The other tabs refresh once this page has its next cookie, or they might each make one.
+    const tellTabs = () => this.#tabs.tellChangeOver();
     addEventListener('pagehide', tellTabs);
     this.#announceChange();
+    const endTurn = await this.#takeTurn();
     try {
-      return await this.#inTurn(request);
+      return await this.#requests.spareDuring(request);
     } finally {
       this.#announceChange(); // for pages that have loaded meanwhile
-      await this.#refreshes.askNow();
+      endTurn();
+      await this.#followChange();
       removeEventListener('pagehide', tellTabs);
       tellTabs();
     }
   }
 
   dropPass() {
-    const last = this.#visitor;
-    this.#stored.forget(this.pass() || this.#passAtClose);
-    if (last.state === 'guest') {
-      this.#become(NOBODY); // so the old guest stays out even if the refresh fails
-      this.#tellSubscribers(last.id);
+    const pass = this.identity.dropPass();
+    if (pass) {
+      this.#tabs.tellPassDropped(pass);
     }
-    return this.#refreshes.askNow();
+    return this.#refreshes.restart();
   }
 
   close() {
-    this.#passAtClose ||= this.pass();
     this.#closing.abort();
-    this.#cookieChannel.stop();
-    this.#become(NOBODY);
-    this.#closeSockets();
+    this.#tabs.stop();
+    this.identity.close();
   }
 
-  #isClosed() {
-    return this.#closing.signal.aborted;
-  }
-
-  /** @param {WebSocket} socket */
-  #onSocketClose(socket) {
-    const closedByScript = !this.#sockets.delete(socket);
-    if (!closedByScript && !this.#isAway) {
-      this.refresh(); // the server may have refused its claim
-    }
-  }
-
-  /** @param {string} cookie */
-  #onCookieElsewhere(cookie) {
-    if (cookie !== this.#cookie) {
-      this.#refreshes.askNow();
+  /** A socket has closed or a request has got a 403, so the server may have refused the claim. */
+  #onRefusal() {
+    if (!this.#isAway) {
+      this.#refreshes.queueAfterEvent();
     }
   }
 
@@ -266,9 +364,12 @@ class Keeper {
    */
   #onPageHide(event) {
     this.#isAway = true;
-    this.#cookieChannel.stop();
-    if (event.persisted && this.#visitor === UNKNOWN) {
-      this.#changeNews.suspend();
+    this.#tabs.stop();
+    if (event.persisted && this.identity.isUnknown()) {
+      this.#tabs.leaveMark();
+    }
+    if (event.persisted && this.identity.pass()) {
+      this.#tabs.evictOnDrop(this.identity.pass());
     }
   }
 
@@ -277,184 +378,126 @@ class Keeper {
     if (!event.persisted) {
       return;
     }
+    this.#checkMissedNews();
     this.#isAway = false;
-    this.#cookieChannel.listen();
-    if (this.#visitor === UNKNOWN) {
-      this.#changeNews.resume();
-    }
-    this.#refreshes.askNow();
+    this.#tabs.listen();
+    this.#refreshes.restart();
   }
 
   // No channel tells of a plain form, another origin's page or a deleted cookie.
   #onVisibilityChange() {
     if (document.visibilityState === 'visible') {
-      this.#refreshes.askCasually();
+      this.#refreshes.glance();
     }
   }
 
-  /**
-   * @template T
-   * @param {() => Promise<T>} request of the page, which may never end
-   */
-  async #inTurn(request) {
-    const unlock = await lock(this.#lockName);
+  /** Keeps this page's refreshes and all tabs' writes waiting, until the result is called. */
+  async #takeTurn() {
+    const resume = this.#refreshes.suspend();
+    const unlock = await lock(this.#route.lockName);
     const timer = setTimeout(() => {
       this.#route.warn(SLOW_CHANGE);
-      unlock();
-    }, TURN);
-    this.#changeRequests++;
-    try {
-      return await request();
-    } finally {
-      this.#changeRequests--;
+      endTurn();
+    }, CHANGE_LIMIT);
+    function endTurn() {
       clearTimeout(timer);
       unlock();
+      resume();
     }
+    return endTurn;
   }
 
   #announceChange() {
-    this.#changeNews.announce();
-    this.#endUnknown();
+    this.#tabs.tellChangeUnderWay();
+    this.identity.expectChange();
   }
 
-  // An unknown visitor's next socket would get in as the next author, with the last one's edits.
-  #endUnknown() {
-    if (this.#visitor === UNKNOWN) {
-      this.#become(NOBODY);
+  async #followChange() {
+    const outcome = await this.#refreshes.restart();
+    // The server can check any claim but "unknown", and such a page has loaded after the change.
+    if (outcome !== 'ok' && !this.identity.isUnknown()) {
+      this.#disconnect();
     }
   }
 
   /**
-   * Does one refresh, in its turn.
-   * @returns {Promise<Outcome>}
+   * @param {AbortSignal} signal
+   * @returns {Promise<Outcome | 'interrupted'>}
    */
-  async #settle() {
+  async #runRefresh(signal) {
     const passBefore = this.#stored.pass();
-    const limit = new TimeLimit(TURN, this.#closing.signal);
-    // The race is for a page that has replaced fetch with one that ignores the signal.
-    const result = await Promise.race([this.#ask(limit.signal), limit.reached.then(() => TOO_SLOW)]);
-    limit.cancel();
-    if (this.#isClosed()) {
-      return 'down';
+    const result = await this.#inquiry.run(signal, () => this.#onNoCookie());
+    if (signal.aborted) {
+      return 'interrupted';
     }
     if (result instanceof Failure) {
       this.#route.warn(result);
       return result.outcome;
     }
     this.#renewal.schedule();
-    this.#adopt(result, passBefore);
+    this.#tabs.tellCookie(result.fingerprint ?? '', this.#stored.mayBeReloading());
+    this.identity.adopt(result, passBefore);
     return 'ok';
   }
 
-  /**
-   * Asks until an answer names a cookie, or it is sure that the browser keeps none.
-   * @param {AbortSignal} signal
-   * @returns {Promise<Answer | Failure>}
-   */
-  async #ask(signal) {
-    if (!this.#renewal.isDue()) {
-      const looked = await this.#route.ask({write: 'no'}, signal);
-      if (looked instanceof Failure || looked.fingerprint) {
-        return looked;
-      }
-      this.#renewal.makeDue(); // so that on a slow link, the next try need not look first
-    }
-
-    const sentAt = new Moment();
-    const written = await this.#route.ask({}, signal);
-    if (written instanceof Failure) {
-      return written;
-    }
-    const last = written.fingerprint ? written : await this.#lookAfterWrite(signal);
-    if (!(last instanceof Failure)) {
-      this.#renewal.done(sentAt, written.maxAge);
-    }
-    return last;
-  }
-
-  /**
-   * Finds out whether a write has set a cookie. If not, the visitor is a guest.
-   * @param {AbortSignal} signal
-   */
-  async #lookAfterWrite(signal) {
-    if (this.#stored.pass()) {
-      return this.#route.ask({write: 'no'}, signal);
-    }
-    const result = await this.#route.ask({write: 'no', guest: 'new'}, signal);
-    const isEmpty = !(result instanceof Failure) && !result.fingerprint && !result.pass;
-    if (isEmpty) {
-      this.#route.warn(NO_COOKIE_OR_PASS);
-    }
-    return result;
-  }
-
-  /**
-   * @param {Answer} answer
-   * @param {string} passBefore is what the tab held when it asked; a late answer says nothing of a newer one
-   */
-  #adopt({fingerprint = '', pass = '', passFingerprint = ''}, passBefore) {
-    this.#tellTabs(fingerprint);
-    const last = this.#visitor;
-    if (fingerprint) {
-      this.#stored.forget(passBefore);
-      this.#become(new Visitor('cookie', `c.${fingerprint}`, fingerprint));
-    } else {
-      this.#stored.keepFirstGuest(pass, passFingerprint);
-      this.#become(this.#stored.guest() ?? NOBODY);
-    }
-
-    const isChange = last !== UNKNOWN && this.#visitor.claim !== last.claim;
-    if (isChange && this.onChange) {
-      this.#stored.noteChange();
-      this.#callBack(this.onChange);
-    }
-    this.#tellSubscribers(last.id);
-  }
-
-  /** @param {Visitor} next who is not UNKNOWN */
-  #become(next) {
-    const claimChanges = next.claim !== this.#visitor.claim;
-    this.#visitor = next;
-    this.#changeNews.stop();
-    if (claimChanges) {
-      this.#closeSockets();
+  /** If a socket has got in under "unknown", there was a cookie, and it has gone since. */
+  #onNoCookie() {
+    if (this.identity.isUnknown() && this.#sockets.hasOneGotIn) {
+      this.#announceChange();
+      this.#tabs.tellChangeOver();
     }
   }
 
-  #closeSockets() {
-    const sockets = [...this.#sockets];
-    this.#sockets.clear();
-    for (const socket of sockets) {
-      socket.close();
+  /** Finds out what a page in the back-forward cache could not hear. */
+  #checkMissedNews() {
+    this.identity.checkPass();
+    if (this.#tabs.isMarkGone()) {
+      this.identity.expectChange();
     }
+  }
+
+  #disconnect() {
+    this.#sockets.close();
     this.#requests.abort();
   }
+}
 
-  /** @param {string} cookie */
-  #tellTabs(cookie) {
-    // If the page's own route loses the cookie, tabs that reload in onChange would chase each other.
-    const mayBeChasing = this.#cookie === undefined && this.#stored.changedJustBeforeLoad();
-    if (cookie !== this.#cookie && !mayBeChasing) {
-      this.#cookieChannel.post(cookie);
-    }
-    this.#cookie = cookie;
+/** The page's onChange and subscribers. An error in one is reported, and stops nothing here. */
+class Callbacks {
+  onChange = () => {};
+  /** @type {Set<{listener: () => void}>} */
+  #subscriptions = new Set();
+  #closed;
+
+  /** @param {AbortSignal} closed */
+  constructor(closed) {
+    this.#closed = closed;
   }
 
-  /** @param {string} lastID */
-  #tellSubscribers(lastID) {
-    if (this.#visitor.id === lastID) {
-      return;
-    }
+  /** @param {() => void} listener */
+  subscribe(listener) {
+    const subscription = {listener};
+    this.#subscriptions.add(subscription);
+    return () => {
+      this.#subscriptions.delete(subscription);
+    };
+  }
+
+  tellChange() {
+    this.#call(this.onChange);
+  }
+
+  tellSubscribers() {
     for (const subscription of [...this.#subscriptions]) {
       if (this.#subscriptions.has(subscription)) { // or an earlier listener has ended it
-        this.#callBack(subscription.listener);
+        this.#call(subscription.listener);
       }
     }
   }
 
-  /** @param {() => void} callback of the page, whose error is reported and stops nothing here */
-  #callBack(callback) {
-    if (this.#isClosed()) {
+  /** @param {() => void} callback */
+  #call(callback) {
+    if (this.#closed.aborted) {
       return;
     }
     try {
@@ -498,6 +541,108 @@ function socketURL(url) {
   }
 }
 
+/** The sockets that the script has not closed. */
+class Sockets {
+  /** A watched socket has stayed open for so long that the server has surely let it in. */
+  hasOneGotIn = false;
+  /** @type {Map<WebSocket, ReturnType<typeof setTimeout> | undefined>} each with any timer that watches it */
+  #live = new Map();
+  #onDrop;
+
+  /** @param {() => void} onDrop runs when one closes, unless the script has closed it */
+  constructor(onDrop) {
+    this.#onDrop = onDrop;
+  }
+
+  /** @param {WebSocket} socket */
+  add(socket) {
+    this.#live.set(socket, undefined);
+    socket.addEventListener('close', () => {
+      if (this.#remove(socket)) {
+        this.#onDrop();
+      }
+    });
+  }
+
+  /** @param {WebSocket} socket which has been added */
+  watch(socket) {
+    const check = () => {
+      this.hasOneGotIn ||= socket.readyState === socket.OPEN;
+    };
+    socket.addEventListener('open', () => this.#live.set(socket, setTimeout(check, TIME_TO_GET_IN)));
+  }
+
+  close() {
+    for (const socket of [...this.#live.keys()]) {
+      this.#remove(socket);
+      socket.close();
+    }
+  }
+
+  /** @param {WebSocket} socket */
+  #remove(socket) {
+    clearTimeout(this.#live.get(socket));
+    return this.#live.delete(socket);
+  }
+}
+
+/** Sends the requests of author.fetch, and aborts them with their bodies. */
+class Requests {
+  #present = new AbortController(); // for all that carry the present claim
+  #changesRunning = 0;
+  /** @type {WeakMap<Response, unknown[]>} all that passes an abort on to a body, which WebKit would collect too early */
+  #abortPaths = new WeakMap();
+  #onForbidden;
+
+  /** @param {() => void} onForbidden */
+  constructor(onForbidden) {
+    this.#onForbidden = onForbidden;
+  }
+
+  /**
+   * @param {RequestInfo | URL} input
+   * @param {RequestInit | undefined} init
+   * @param {string} claim
+   * @param {string} origin of the hello route
+   */
+  async send(input, init, claim, origin) {
+    const request = new Request(typeof input === 'string' ? pageURL(input) : input, init);
+    const options = claimOptions(request, claim, origin);
+    const mayBeLogout = this.#changesRunning > 0 && request.method !== 'GET';
+    const hasOwnSignal = init?.signal || input instanceof Request;
+    if (!mayBeLogout && !request.keepalive) {
+      options.signal = hasOwnSignal ? anySignal([request.signal, this.#present.signal]) : this.#present.signal;
+    }
+    const response = await fetch(request, options);
+    if (hasOwnSignal) {
+      this.#abortPaths.set(response, [input, request, options.signal]);
+    }
+    if (response.status === 403) {
+      this.#onForbidden();
+    }
+    return response;
+  }
+
+  /**
+   * Runs the request of a change(), whose own answer must outlast the change.
+   * @template T
+   * @param {() => Promise<T>} request
+   */
+  async spareDuring(request) {
+    this.#changesRunning++;
+    try {
+      return await request();
+    } finally {
+      this.#changesRunning--;
+    }
+  }
+
+  abort() {
+    this.#present.abort();
+    this.#present = new AbortController();
+  }
+}
+
 /**
  * Returns the options that add the claim and the cookie to a request. A guest's claim holds
  * their pass, so they also keep the request from being redirected to another origin.
@@ -512,170 +657,178 @@ function claimOptions(request, claim, origin) {
   }
   const headers = new Headers(request.headers);
   headers.set('Authortoken-Claim', claim);
-  const {referrer, referrerPolicy, redirect} = request; // any options would reset the first two
+  const {redirect, referrer, referrerPolicy} = request; // any options would reset the last two
   /** @type {RequestInit} */
   const options = {headers, credentials: 'include', referrer, referrerPolicy};
   if (origin === window.origin) {
-    // In this mode, a page's policy of no-referrer would make Firefox send "Origin: null".
+    // In this mode, a page's policy of no-referrer would make Firefox and WebKit send "Origin: null".
     return {...options, mode: 'same-origin', referrerPolicy: referrerPolicy || 'same-origin'};
   }
   return {...options, mode: 'cors', redirect: redirect === 'follow' ? 'error' : redirect};
 }
 
-/** The requests whose answers may still be arriving. */
-class Requests {
-  /** @type {Set<AbortController>} */
-  #running = new Set();
-  /** @type {FinalizationRegistry<() => void>} No event tells that a body has ended, but one that is garbage has. */
-  #bodies = new FinalizationRegistry((forget) => forget());
-
-  /**
-   * @param {Request} request
-   * @param {RequestInit} options
-   */
-  async send(request, options) {
-    const {signal, forget} = this.#track(request);
-    try {
-      const response = await fetch(request, {...options, signal});
-      if (response.body) {
-        this.#bodies.register(response.body, forget);
-      } else {
-        forget();
-      }
-      return response;
-    } catch (error) {
-      forget();
-      throw error;
-    }
+/**
+ * @param {AbortSignal[]} signals
+ * @returns {AbortSignal} aborts with the first of them
+ */
+function anySignal(signals) {
+  if (AbortSignal.any) {
+    return AbortSignal.any(signals);
   }
-
-  abort() {
-    for (const controller of [...this.#running]) {
-      controller.abort();
-    }
-    this.#running.clear();
-  }
-
-  /** @param {Request} request */
-  #track(request) {
-    const controller = new AbortController();
-    const abort = () => controller.abort(request.signal.reason);
-    this.#running.add(controller);
-    request.signal.addEventListener('abort', abort);
-    if (request.signal.aborted) {
+  // Before Safari 17.4, these listeners stay until an abort, since nothing tells that a body has ended.
+  const controller = new AbortController();
+  for (const signal of signals) {
+    const abort = () => controller.abort(signal.reason);
+    signal.addEventListener('abort', abort);
+    controller.signal.addEventListener('abort', () => signal.removeEventListener('abort', abort));
+    if (signal.aborted) {
       abort();
+      break;
     }
-    const forget = () => {
-      this.#running.delete(controller);
-      request.signal.removeEventListener('abort', abort);
-    };
-    return {signal: controller.signal, forget};
   }
+  return controller.signal;
 }
 
-/** Decides when refreshes run: one at a time, each in its turn, and with a pause after a failure. */
+/** Decides when refreshes run: one at a time, and with a pause after a failure. */
 class Refreshes {
   /** @type {'idle' | 'running' | 'pausing'} */
   #state = 'idle';
-  /** @type {Pending<Outcome> | undefined} the refresh that has not sent anything yet, and so can serve more callers */
+  /** @type {Pending<Outcome> | undefined} the refresh that has not started yet, and so can serve more callers */
   #next;
   #nextMustSucceed = false;
   #skipsPause = false; // there was news after the running refresh had started
   #pause = 0;
   #lastStart = -Infinity;
+  #interruption = new AbortController(); // of the running refresh
+  /** @type {Set<symbol>} */
+  #suspensions = new Set();
 
-  #lockName;
   #refresh;
   #closed;
   #pauseTimer;
-  #casualTimer;
+  #eventTimer;
+  #glanceTimer;
 
   /**
-   * @param {string} lockName
-   * @param {() => Promise<Outcome>} refresh
+   * @param {(signal: AbortSignal) => Promise<Outcome | 'interrupted'>} refresh
    * @param {AbortSignal} closed
    */
-  constructor(lockName, refresh, closed) {
-    this.#lockName = lockName;
+  constructor(refresh, closed) {
     this.#refresh = refresh;
     this.#closed = closed;
-    this.#pauseTimer = new Timer(() => this.endPause(), closed);
-    this.#casualTimer = new Timer(() => this.#queue(), closed);
-    closed.addEventListener('abort', () => this.#next?.resolve('down'));
+    this.#pauseTimer = new Timer(() => this.skipPause(), closed);
+    this.#eventTimer = new Timer(() => this.queue(), closed);
+    this.#glanceTimer = new Timer(() => this.#queueOneTry(), closed);
+    closed.addEventListener('abort', () => {
+      this.#interruption.abort();
+      this.#next?.resolve('down');
+    });
   }
 
   /** Returns the outcome of a refresh that starts after the call. A failed one is tried again. */
-  askFor() {
+  queue() {
     this.#nextMustSucceed = true;
-    return this.#queue();
+    return this.#queueOneTry();
   }
 
-  /** Is askFor without the pause, for when there is news. */
-  askNow() {
+  /** Lets the page's own listeners of an event run first, so that they share the refresh. */
+  queueAfterEvent() {
+    this.#eventTimer.start(0);
+  }
+
+  /** Queues a refresh that no pause delays. */
+  hurry() {
     this.#pause = 0;
-    this.endPause();
-    return this.askFor();
+    this.skipPause();
+    return this.queue();
   }
 
-  /** Asks for a refresh that is not tried again, and keeps its distance from the last one. */
-  askCasually() {
-    this.#casualTimer.start(this.#lastStart + JUST_AFTER - performance.now());
+  /** Is hurry for news that makes the running refresh out of date. */
+  restart() {
+    this.#interruption.abort();
+    return this.hurry();
   }
 
-  endPause() {
+  /** Queues a refresh that is not tried again, and keeps its distance from the last one. */
+  glance() {
+    this.#glanceTimer.start(this.#lastStart + GLANCE_GAP - performance.now());
+  }
+
+  /** Interrupts the running refresh, and starts none until the result is called. */
+  suspend() {
+    const suspension = Symbol();
+    this.#suspensions.add(suspension);
+    this.#interruption.abort();
+    return () => {
+      this.#suspensions.delete(suspension);
+      this.#startNext();
+    };
+  }
+
+  skipPause() {
     if (this.#state === 'pausing') {
       this.#pauseTimer.stop();
-      this.#goOn();
+      this.#becomeIdle();
     } else {
       this.#skipsPause = true;
     }
   }
 
   /** @returns {Promise<Outcome>} */
-  #queue() {
+  #queueOneTry() {
     if (this.#closed.aborted) {
-      return Promise.resolve('down');
+      // Without the timer, a loop that waits for 'ok' would freeze the tab.
+      return new Promise((resolve) => setTimeout(() => resolve('down')));
     }
     this.#next ??= new Pending();
-    if (this.#state === 'idle') {
-      this.#pauseFor(0); // so that all listeners of one event share a refresh
-    }
+    this.#startNext();
     return this.#next.promise;
   }
 
-  #goOn() {
-    if (this.#next && !this.#closed.aborted) {
-      this.#state = 'running';
-      this.#run(this.#next);
-    } else {
-      this.#state = 'idle';
+  #becomeIdle() {
+    this.#state = 'idle';
+    this.#startNext();
+  }
+
+  async #startNext() {
+    await Promise.resolve(); // so that calls in a row share a refresh; a test's fake timers would stop a timer
+    if (this.#next && this.#state === 'idle' && this.#suspensions.size === 0 && !this.#closed.aborted) {
+      this.#run(this.#next, this.#nextMustSucceed);
     }
   }
 
-  /** @param {Pending<Outcome>} callers */
-  async #run(callers) {
-    const unlock = await lock(this.#lockName, this.#closed);
-    const mustSucceed = this.#nextMustSucceed;
+  /**
+   * @param {Pending<Outcome>} callers
+   * @param {boolean} mustSucceed
+   */
+  async #run(callers, mustSucceed) {
+    this.#state = 'running';
     this.#next = undefined;
     this.#nextMustSucceed = false;
     this.#skipsPause = false;
-    this.#casualTimer.stop();
+    this.#eventTimer.stop();
+    this.#glanceTimer.stop();
     this.#lastStart = performance.now();
+    this.#interruption = new AbortController();
 
-    const outcome = this.#closed.aborted ? 'down' : await this.#refresh();
-    unlock();
+    const outcome = await this.#refresh(this.#interruption.signal);
+    if (outcome === 'interrupted') {
+      callers.resolve(this.#closed.aborted ? 'down' : this.queue());
+      this.#becomeIdle();
+      return;
+    }
     callers.resolve(outcome);
     if (outcome === 'ok') {
       this.#pause = 0;
-      this.#goOn();
+      this.#becomeIdle();
       return;
     }
     this.#backOff(outcome);
     if (mustSucceed) {
-      this.askFor();
+      this.queue();
     }
     if (this.#skipsPause) {
-      this.endPause();
+      this.skipPause();
     }
   }
 
@@ -683,14 +836,88 @@ class Refreshes {
   #backOff(outcome) {
     const doubled = Math.max(2 * this.#pause, FIRST_PAUSE);
     this.#pause = outcome === 'login' ? LOGIN_PAUSE : Math.min(doubled, LONGEST_PAUSE);
+    this.#state = 'pausing';
     // The random part keeps a restarted server's visitors from all coming at once.
-    this.#pauseFor(this.#pause * (1 + Math.random() / 4));
+    this.#pauseTimer.start(this.#pause * (1 + Math.random() / 4));
+  }
+}
+
+/** Makes the requests of a refresh: it looks, and writes only if it must. */
+class Inquiry {
+  #route;
+  #renewal;
+  #stored;
+  #closed;
+
+  /**
+   * @param {HelloRoute} route
+   * @param {Renewal} renewal
+   * @param {TabStore} stored
+   * @param {AbortSignal} closed
+   */
+  constructor(route, renewal, stored, closed) {
+    this.#route = route;
+    this.#renewal = renewal;
+    this.#stored = stored;
+    this.#closed = closed;
   }
 
-  /** @param {number} time */
-  #pauseFor(time) {
-    this.#state = 'pausing';
-    this.#pauseTimer.start(time);
+  /**
+   * Asks until an answer names a cookie, or it is sure that the browser keeps none.
+   * @param {AbortSignal} signal
+   * @param {() => void} onNoCookie runs as soon as a write has found none, and so may have set a new one
+   * @returns {Promise<Answer | Failure>}
+   */
+  async run(signal, onNoCookie) {
+    if (!this.#renewal.isDue()) {
+      const looked = await this.#route.ask({write: 'no'}, signal);
+      if (looked instanceof Failure || looked.fingerprint) {
+        return looked;
+      }
+      this.#renewal.makeDue(); // so that the next try need not look first
+    }
+
+    const {sentAt, written} = await this.#write(signal);
+    if (written instanceof Failure) {
+      return written;
+    }
+    if (!written.fingerprint) {
+      onNoCookie();
+    }
+    const last = written.fingerprint ? written : await this.#lookAfterWrite(signal);
+    if (!(last instanceof Failure)) {
+      this.#renewal.done(sentAt, written.maxAge);
+    }
+    return last;
+  }
+
+  /**
+   * Once a write has left, it is not interrupted: a service worker may finish it all the same,
+   * so a change() has to wait for it.
+   * @param {AbortSignal} signal
+   */
+  async #write(signal) {
+    const unlock = await lock(this.#route.lockName, signal);
+    const sentAt = new Moment();
+    const written = signal.aborted ? INTERRUPTED : await this.#route.ask({}, this.#closed);
+    await unlock();
+    return {sentAt, written};
+  }
+
+  /**
+   * Finds out whether a write has set a cookie. If not, the visitor is a guest.
+   * @param {AbortSignal} signal
+   */
+  async #lookAfterWrite(signal) {
+    if (this.#stored.pass()) {
+      return this.#route.ask({write: 'no'}, signal);
+    }
+    const result = await this.#route.ask({write: 'no', guest: 'new'}, signal);
+    const isEmpty = !(result instanceof Failure) && !result.fingerprint && !result.pass;
+    if (isEmpty) {
+      this.#route.warn(NO_COOKIE_OR_PASS);
+    }
+    return result;
   }
 }
 
@@ -763,13 +990,11 @@ class HelloRoute {
 
   /** @param {string | URL} url */
   constructor(url) {
-    this.#url = new URL(url, document.baseURI);
-    // A relative URL inherits these from the page's, and fetch refuses them.
-    this.#url.username = '';
-    this.#url.password = '';
-    /** The route's name in locks, channels, storage keys and warnings. */
+    this.#url = pageURL(url);
+    /** The route's name in channels, storage keys and warnings. */
     this.name = this.#url.origin + this.#url.pathname;
     this.origin = this.#url.origin;
+    this.lockName = `authortoken ${this.name}`;
   }
 
   /**
@@ -778,6 +1003,25 @@ class HelloRoute {
    * @returns {Promise<Answer | Failure>}
    */
   async ask(query, signal) {
+    if (typeof fetch !== 'function') {
+      return NO_FETCH;
+    }
+    if (signal.aborted) {
+      return INTERRUPTED;
+    }
+    const limit = new TimeLimit(ANSWER_LIMIT, signal);
+    // The race is for a page that has replaced fetch with one that ignores the signal.
+    const result = await Promise.race([this.#exchange(query, limit.signal), limit.reached.then(() => TOO_SLOW)]);
+    limit.cancel();
+    return result;
+  }
+
+  /**
+   * @param {Record<string, string>} query
+   * @param {AbortSignal} signal
+   * @returns {Promise<Answer | Failure>}
+   */
+  async #exchange(query, signal) {
     // An answer that a cache replays lacks this value. It could give two guests one pass.
     const nonce = crypto.getRandomValues(new Uint32Array(3)).join('-');
     const url = new URL(this.#url);
@@ -794,11 +1038,11 @@ class HelloRoute {
     /** @type {Answer | null | undefined} */
     const answer = await response?.json().catch(() => undefined);
 
-    if (signal.aborted) {
-      return TOO_SLOW;
+    if (!response && redirects) {
+      return REDIRECTS;
     }
     if (!response) {
-      return redirects ? REDIRECTS : NO_ANSWER;
+      return this.origin === window.origin ? NO_ANSWER : NO_READABLE_ANSWER;
     }
     if (response.ok && answer?.nonce) {
       return answer.nonce === nonce ? answer : REPLAYED;
@@ -813,6 +1057,18 @@ class HelloRoute {
       console.warn(`authortoken: ${this.name} ${cause}. ${fix}`);
     }
   }
+}
+
+/**
+ * Resolves a URL that fetch is to be given.
+ * @param {string | URL} url
+ */
+function pageURL(url) {
+  const resolved = new URL(url, document.baseURI);
+  // A relative URL inherits these from the page's, and fetch refuses them.
+  resolved.username = '';
+  resolved.password = '';
+  return resolved;
 }
 
 /**
@@ -846,13 +1102,18 @@ class Failure {
   }
 }
 
-const SERVE_IT = 'Check the URL that keepAuthor is given. Serve HelloHandler there, for GET and POST, and have any proxy pass the query on.';
+const SERVE_IT = 'Check the URL that keepAuthor is given. Serve HelloHandler there, for every method, and have any proxy pass the query on.';
 const CHECK_SERVER = 'If this goes on, check the server and any proxy in front of it.';
 const SIGN_IN = 'If a login is in front of the route, the visitor must sign in again.';
 
-const NO_ANSWER = new Failure('down', 'gave no answer that this page may read',
-  'Check the network and the server. A page on another origin must be in Config.TrustedOrigins, and its Content Security Policy must allow the route.');
+const NO_FETCH = new Failure('down', 'cannot be asked, as this page has no fetch',
+  "In a test environment such as Jest's jsdom, set globalThis.fetch.");
+const NO_ANSWER = new Failure('down', 'gave no answer', "Check the network, the server and the page's Content Security Policy.");
+const NO_READABLE_ANSWER = new Failure('down', 'gave no answer that this page may read',
+  `${NO_ANSWER.fix} List the page's origin in Config.TrustedOrigins. ` +
+  'Have no gateway add Access-Control-Allow-Origin to the route: HelloHandler sends that header, and browsers refuse a doubled one.');
 const TOO_SLOW = new Failure('down', 'gave no answer within ten seconds', CHECK_SERVER);
+const INTERRUPTED = new Failure('down', 'was not asked', 'No warning shows this, as the refresh starts again.');
 const REDIRECTS = new Failure('login', 'redirects to something other than HelloHandler', `${SIGN_IN} Otherwise, correct the URL.`);
 const REPLAYED = new Failure('down', 'gave the answer to an earlier request', 'Keep the route out of caches and service workers.');
 const NO_COOKIE_OR_PASS = new Failure('down', 'got no cookie and gave no pass, so no socket gets in',
@@ -938,10 +1199,10 @@ class TabStore {
     writeItem(this.#changedKey, String(Date.now()));
   }
 
-  /** Reports whether it may have been onChange that loaded this page. */
-  changedJustBeforeLoad() {
-    const loadedAt = Date.now() - performance.now();
-    return Math.abs(loadedAt - Number(readItem(this.#changedKey))) < JUST_AFTER;
+  /** Reports whether it may have been onChange that loaded this page, or called keepAuthor again. */
+  mayBeReloading() {
+    const sinceChange = Date.now() - Number(readItem(this.#changedKey));
+    return sinceChange >= 0 && sinceChange < performance.now() + RELOAD_GAP;
   }
 }
 
@@ -970,57 +1231,112 @@ function writeItem(key, value) {
   }
 }
 
+/** It equals no fingerprint, so each page that hears it refreshes, whichever script it runs. */
+const CHANGE_OVER = 'changed';
+
 /**
- * Tells pages that a change() starts or ends. One that is in the back-forward cache hears no
- * channel. So it leaves a mark in localStorage, which the next change() takes away.
+ * What the pages of an origin tell each other. A page in the back-forward cache hears nothing,
+ * so it can leave a mark in localStorage, which the next change() takes away.
  */
-class ChangeNews {
-  /** @type {string | null | undefined} null if the storage is full, and undefined if it is blocked */
+class OtherTabs {
+  /** @type {string | undefined} of the latest answer, or "" if it had none */
+  #fingerprint;
+  /** @type {string | null | undefined} null if the storage is full, and undefined if it is blocked or no mark was left */
   #mark;
-  #name;
-  #onNews;
-  #channel;
+  /** @type {Channel | undefined} */
+  #dropChannel;
+  #route;
+  #markKey;
+  #cookieChannel;
+  #changeChannel;
 
   /**
-   * @param {string} name of both the channel and the mark
-   * @param {() => void} onNews
+   * @param {string} route
+   * @param {object} listeners
+   * @param {() => void} listeners.onOtherCookie
+   * @param {() => void} listeners.onChangeUnderWay runs when a change() starts, and when its request ends
+   * @param {() => void} listeners.onChangeOver
    */
-  constructor(name, onNews) {
-    this.#name = name;
-    this.#onNews = onNews;
-    this.#channel = new Channel(name, onNews);
-  }
-
-  announce() {
-    unlessBlocked(() => localStorage.removeItem(this.#name));
-    this.#channel.post('change');
+  constructor(route, {onOtherCookie, onChangeUnderWay, onChangeOver}) {
+    this.#route = route;
+    this.#markKey = `authortoken change ${route}`;
+    this.#changeChannel = new Channel(`authortoken change ${route}`, onChangeUnderWay);
+    this.#cookieChannel = new Channel(`authortoken ${route}`, (message) => {
+      if (message === CHANGE_OVER) {
+        onChangeOver();
+      } else if (message !== this.#fingerprint) {
+        onOtherCookie();
+      }
+    });
   }
 
   listen() {
-    this.#channel.listen();
+    this.#dropChannel?.stop();
+    this.#cookieChannel.listen();
+    this.#changeChannel.listen();
   }
 
   stop() {
-    this.#channel.stop();
+    this.#dropChannel?.stop();
+    this.#cookieChannel.stop();
+    this.#changeChannel.stop();
   }
 
-  suspend() {
-    this.stop();
+  /**
+   * @param {string} fingerprint of an answer, or ""
+   * @param {boolean} mayBeReloading
+   */
+  tellCookie(fingerprint, mayBeReloading) {
+    // If the page's own route loses the cookie, tabs that reload in onChange would chase each other.
+    const mayBeChasing = this.#fingerprint === undefined && mayBeReloading;
+    if (fingerprint !== this.#fingerprint && !mayBeChasing) {
+      this.#cookieChannel.post(fingerprint);
+    }
+    this.#fingerprint = fingerprint;
+  }
+
+  tellChangeUnderWay() {
+    unlessBlocked(() => localStorage.removeItem(this.#markKey));
+    this.#changeChannel.post('change');
+  }
+
+  tellChangeOver() {
+    this.#cookieChannel.post(CHANGE_OVER);
+  }
+
+  /** @param {string} pass */
+  tellPassDropped(pass) {
+    this.#dropChannelOf(pass).post('dropped');
+  }
+
+  /**
+   * Has the browser evict this page if its pass is dropped, as any message does. Firefox would
+   * revive it with the sessionStorage that it left, pass and all.
+   * @param {string} pass
+   */
+  evictOnDrop(pass) {
+    this.#dropChannel = this.#dropChannelOf(pass);
+    this.#dropChannel.listen();
+  }
+
+  leaveMark() {
     if (!this.#readMark()) { // or another page depends on it too
-      unlessBlocked(() => localStorage.setItem(this.#name, String(Date.now())));
+      unlessBlocked(() => localStorage.setItem(this.#markKey, String(Date.now())));
     }
     this.#mark = this.#readMark();
   }
 
-  resume() {
-    this.listen();
-    if (this.#mark === null || this.#readMark() !== this.#mark) {
-      this.#onNews();
-    }
+  isMarkGone() {
+    return this.#mark === null || (this.#mark !== undefined && this.#readMark() !== this.#mark);
+  }
+
+  /** @param {string} pass */
+  #dropChannelOf(pass) {
+    return new Channel(`authortoken drop ${this.#route} ${pass}`, () => {});
   }
 
   #readMark() {
-    return unlessBlocked(() => localStorage.getItem(this.#name));
+    return unlessBlocked(() => localStorage.getItem(this.#markKey));
   }
 }
 
@@ -1085,15 +1401,15 @@ function unlessBlocked(use) {
  * Waits for a turn, in this page and across tabs. So two new tabs get one token, and no
  * renewal that is on its way undoes a change().
  * @param {string} name
- * @param {AbortSignal} [closed] ends the wait for other tabs
- * @returns {Promise<() => void>} ends the turn
+ * @param {AbortSignal} [signal] ends the wait for other tabs
+ * @returns {Promise<() => Promise<void>>} ends the turn
  */
-async function lock(name, closed) {
-  const unlockPage = await lockPage(name);
-  const unlockTabs = await lockTabs(name, closed);
+async function lock(name, signal) {
+  // Both are granted in the order of asking, so the two waits can overlap.
+  const [unlockPage, unlockTabs] = await Promise.all([lockPage(name), lockTabs(name, signal)]);
   return () => {
-    unlockTabs();
     unlockPage();
+    return unlockTabs();
   };
 }
 
@@ -1112,25 +1428,37 @@ async function lockPage(name) {
 
 /**
  * @param {string} name
- * @param {AbortSignal} [closed]
+ * @param {AbortSignal} [signal]
  */
-async function lockTabs(name, closed) {
+async function lockTabs(name, signal) {
   /** @type {Pending<void>} */
   const grant = new Pending();
   /** @type {Pending<void>} */
   const turn = new Pending();
-  const limit = new TimeLimit(TURN, closed);
+  const limit = new TimeLimit(LOCK_LIMIT, signal);
+  const released = holdWebLock(name, limit.signal, () => {
+    grant.resolve();
+    return turn.promise;
+  });
+  await Promise.race([grant.promise, released]);
+  limit.cancel();
+  return () => {
+    turn.resolve();
+    return released;
+  };
+}
+
+/**
+ * @param {string} name
+ * @param {AbortSignal} signal
+ * @param {() => Promise<void>} turn
+ */
+async function holdWebLock(name, signal, turn) {
   try {
-    const request = navigator.locks.request(name, {signal: limit.signal}, () => {
-      grant.resolve();
-      return turn.promise;
-    });
-    await Promise.race([grant.promise, request]);
+    await navigator.locks.request(name, {signal}, turn);
   } catch {
     // Plain HTTP has no locks, blocking cookies blocks them too, and a frozen tab may hold this one.
   }
-  limit.cancel();
-  return turn.resolve;
 }
 
 /**
@@ -1138,7 +1466,7 @@ async function lockTabs(name, closed) {
  * @template T
  */
 class Pending {
-  /** @type {(value: T) => void} */
+  /** @type {(value: T | Promise<T>) => void} */
   resolve = () => {};
   /** @type {Promise<T>} */
   promise = new Promise((resolve) => {
@@ -1153,24 +1481,24 @@ class TimeLimit {
   signal = this.#controller.signal;
   reached = new Promise((resolve) => this.signal.addEventListener('abort', resolve));
   #timer;
-  #closed;
+  #other;
 
   /**
    * @param {number} time
-   * @param {AbortSignal} [closed]
+   * @param {AbortSignal} [other]
    */
-  constructor(time, closed) {
+  constructor(time, other) {
     this.#timer = setTimeout(this.#abort, time);
-    this.#closed = closed;
-    closed?.addEventListener('abort', this.#abort);
-    if (closed?.aborted) {
+    this.#other = other;
+    other?.addEventListener('abort', this.#abort);
+    if (other?.aborted) {
       this.#abort();
     }
   }
 
   cancel() {
     clearTimeout(this.#timer);
-    this.#closed?.removeEventListener('abort', this.#abort);
+    this.#other?.removeEventListener('abort', this.#abort);
   }
 }
 

@@ -116,14 +116,25 @@ func TestSocketsWithTheScript(t *testing.T) {
 		})
 	}
 
-	t.Run("socket.io checks its claim after the first answer", func(t *testing.T) {
-		h, tab, next := host(t, recipes.ServeMux(m, socketIO.ServeHandler(nil)), socketIOPage), first.For(t), authortoken.NewToken()
+	t.Run("socket.io stays connected through the first answer", func(t *testing.T) {
+		h, tab := host(t, recipes.ServeMux(m, socketIO.ServeHandler(nil)), socketIOPage), first.For(t)
 		tab.Open(h.relay.URL).Await("document.title")
 		routeIsBack := h.Route("/hello", browser.Status(http.StatusBadGateway))
 		tab.Reload().Await("document.title")
-		tab.SetCookie("token=" + next.Secret() + "; Path=/; HttpOnly; Secure")
+		connection := tab.Eval("socket.id")
 		routeIsBack()
-		tab.Await(fmt.Sprintf(`document.title === %q`, next.Hash()))
+		tab.Eval("author.refresh()")
+		assert.NotEmpty(t, tab.Eval("author.id()"))
+		assert.Equal(t, connection, tab.Eval("socket.id"))
+	})
+
+	t.Run("socket.io leaves with a dropped pass", func(t *testing.T) {
+		h, tab := host(t, recipes.ServeMux(m, socketIO.ServeHandler(nil)), socketIOPage), first.For(t)
+		h.DropCookies("/")
+		tab.Open(h.relay.URL).Await("document.title")
+		h.Route("/hello", browser.Status(http.StatusBadGateway))
+		tab.Eval("author.dropPass()")
+		assert.Empty(t, tab.Eval("socket.connected"))
 	})
 
 	t.Run("socket.io drops what the last author did not send", func(t *testing.T) {

@@ -10,7 +10,9 @@ const author = await keepAuthor('/hello', {
   },
 });
 const socket = io({path: '/socket/', auth: (send) => send({claim: author.claim()})});
-author.subscribe(() => socket.disconnect().connect()); // it may have got in before the hello route's first answer
+author.subscribe(() => {
+  if (!author.id()) socket.disconnect().connect(); // a guest has dropped their pass
+});
 socket.on('connect_error', async () => {
   if (socket.active) return; // socket.io tries again by itself, except after a refusal
   await author.refresh();

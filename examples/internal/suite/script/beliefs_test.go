@@ -141,4 +141,28 @@ func back(t *testing.T, v visit) {
 	other.Eval(logOut)
 	require.True(t, tab.Back())
 	assert.Equal(t, "authortoken.none", tab.Eval("author.claim()"))
+
+	guestComesBack(t, v)
+}
+
+// A guest logs out on a second page. That evicts the first one from the cache, except in WebKit,
+// where a revived page sees at once what has become of the tab's storage.
+func guestComesBack(t *testing.T, v visit) {
+	t.Helper()
+	s, tab := newSiteAt(t, "http", "localhost", recommended), v.tab
+	s.DropCookies("/")
+	old := ready(tab.Open(s.url + "/static?idle")).Eval("author.pass()")
+	require.NotEmpty(t, old)
+	tab.Leave(`location.href = '/echo'`)
+	require.True(t, tab.Back(), "a guest's page is cached like any other")
+	tab.Eval("author.refresh()") // as a page is not cached while it writes
+
+	tab.Eval(`addEventListener('pageshow', () => (window.claimAtBack = author.claim()), {capture: true})`)
+	ready(tab.Leave(`location.href = '/static?idle&second'`)).Eval("author.dropPass()")
+	revived := tab.Back()
+	assert.Equal(t, v.engine == browser.WebKit, revived)
+	if revived {
+		assert.Equal(t, "authortoken.none", tab.Eval("claimAtBack"))
+	}
+	assert.NotEqual(t, old, ready(tab).Await("author.pass()"))
 }

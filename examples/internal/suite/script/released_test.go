@@ -1,7 +1,6 @@
 package script
 
 import (
-	"encoding/json"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -15,34 +14,47 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
-// A bundle can be older or newer than its server. testdata/released has the two files in
-// which the library of 23b6c97 differs from today's.
+// A bundle can be older or newer than its server, and than the script in another tab.
 
-func serveReleasedScript(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Cache-Control", "no-store")
-	http.ServeFile(w, r, "testdata/released/authortoken.js")
+// The script came with the first of these releases, and id() with the second.
+const firstRelease, secondRelease = "23b6c97", "03d1eba"
+
+func releasedScript(t *testing.T, commit string) http.HandlerFunc {
+	t.Helper()
+	source, err := os.ReadFile(filepath.Join(need.Release(t, commit), "authortoken.js"))
+	require.NoError(t, err)
+	return browser.Script(string(source))
 }
 
-func releasedScript(t *testing.T, v visit) {
-	current := v.tab.Another()
-	first := joined(current.Open(v.url + "/static"))
-	upgrade := v.Route("/authortoken.js", serveReleasedScript)
-	require.Equal(t, first, joined(v.tab.Open(v.url+"/static")))
-	require.Empty(t, v.tab.Eval("author.id"))
+func releasedScriptsFollowLogouts(t *testing.T, v visit) {
+	first := joined(v.tab.Open(v.url + "/static"))
+	tabs := []browser.Tab{v.tab}
+	for _, commit := range []string{firstRelease, secondRelease} {
+		v.Route("/authortoken.js", releasedScript(t, commit))
+		tab := v.tab.Another()
+		require.Equal(t, first, joined(tab.Open(v.url+"/static")))
+		require.Empty(t, tab.Eval("author.fetch"), "it runs the released script")
+		tabs = append(tabs, tab)
+	}
 
-	// Each script follows the other's logout.
-	v.tab.Eval(logOut)
-	second := v.agree(2, first)
-	current.Eval(logOut)
-	want := first + " change " + second + " change " + v.agree(2, first, second)
-	assert.Equal(t, want, events(v.tab, 5))
-	assert.Equal(t, want, events(current, 5))
+	authors := []string{first}
+	for _, tab := range tabs {
+		tab.Eval(logOut)
+		authors = append(authors, v.agree(len(tabs), authors...))
+	}
+	for _, tab := range tabs {
+		assert.Equal(t, strings.Join(authors, " change "), events(tab, 7))
+	}
+}
 
-	// Each opens the other's pass, and an ID counts only with its own.
-	current.Open(v.url + "/echo")
+// Each script opens the other's pass, and an ID counts only with its own.
+func releasedScriptsPass(t *testing.T, v visit) {
+	firstScript := releasedScript(t, firstRelease)
+	upgrade := v.Route("/authortoken.js", firstScript)
 	v.DropCookies("/")
 	guest := joined(v.tab.Open(v.url + "/static"))
 	assert.Regexp(t, "^guest:", guest)
@@ -54,7 +66,7 @@ func releasedScript(t *testing.T, v visit) {
 	guest = v.agree(1, guest)
 	assert.Equal(t, guest, "guest:"+v.tab.Eval("author.id()"))
 
-	upgrade = v.Route("/authortoken.js", serveReleasedScript)
+	upgrade = v.Route("/authortoken.js", firstScript)
 	assert.Equal(t, guest, joined(v.tab.Reload()))
 	v.tab.Eval("author.dropPass()")
 	guest = v.agree(1, guest)
@@ -63,15 +75,14 @@ func releasedScript(t *testing.T, v visit) {
 	assert.Empty(t, v.tab.Eval("author.id()"))
 }
 
-// startReleasedServer runs the README's program on the released library.
+// startReleasedServer runs the README's program of the first release with the script.
 func startReleasedServer(t *testing.T) http.Handler {
 	t.Helper()
-	overlay := filepath.Join(t.TempDir(), "overlay.json")
-	replace, err := json.Marshal(map[string]map[string]string{"Replace": {need.Path("hello.go"): "testdata/released/hello.go"}})
-	require.NoError(t, err)
-	require.NoError(t, os.WriteFile(overlay, replace, 0o600))
+	examples := filepath.Join(need.Release(t, firstRelease), "examples")
+	out, err := exec.Command("go", "-C", examples, "build", "-race=false", "-trimpath", "-o", "server.exe", "./minimal").CombinedOutput()
+	require.NoError(t, err, "%s", out)
 
-	cmd := exec.Command(need.Build(t, need.Path("examples/minimal"), "-race=false", "-overlay", overlay))
+	cmd := exec.Command(filepath.Join(examples, "server.exe"))
 	cmd.Env = append(os.Environ(), "ADDR="+need.Address(t).String())
 	return httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: need.Start(t, cmd, `Open http://([^/]+)/`)})
 }
@@ -86,7 +97,7 @@ func releasedServer(t *testing.T, v visit) {
 	require.NotContains(t, v.tab.Eval(`(await fetch('/hello?nonce=1')).text()`), "maxAge", "it is the released route")
 	token, err := authortoken.ParseToken(strings.TrimPrefix(sent(v.tab), "token="))
 	require.NoError(t, err)
-	require.Equal(t, token.Hash()[:16], id)
+	require.Equal(t, token.Fingerprint(), id)
 	assert.Equal(t, greeting(id), joined(v.tab))
 
 	v.tab.Eval(logOut)

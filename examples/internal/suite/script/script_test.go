@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -28,36 +29,51 @@ type visits map[string]func(*testing.T, visit)
 
 // These turn on something in which engines can differ.
 var inEveryEngine = visits{
-	"socket drops":               socketDrops,
-	"route is down at load":      routeIsDownAtLoad,
-	"last message in pagehide":   lastMessage,
-	"another tab logs out":       anotherTabLogsOut,
-	"logout during a look":       logoutDuringALook,
-	"slow logout by a form":      slowLogoutByForm,
-	"page on another origin":     pageOnAnotherOrigin,
-	"subprotocols and URLs":      subprotocols,
-	"failures of the route":      routeFails,
-	"unusual pages":              unusualPages,
-	"belief: late answers":       lateAnswers,
-	"belief: locks and channels": locksAndChannels,
-	"belief: a tab's storage":    tabStorage,
+	"socket drops":                socketDrops,
+	"route is down at load":       routeIsDownAtLoad,
+	"last message in pagehide":    lastMessage,
+	"another tab logs out":        anotherTabLogsOut,
+	"logout during a look":        logoutDuringALook,
+	"slow logout by a form":       slowLogoutByForm,
+	"page on another origin":      pageOnAnotherOrigin,
+	"subprotocols and URLs":       subprotocols,
+	"failures of the route":       routeFails,
+	"unusual pages":               unusualPages,
+	"fetch keeps the author":      fetchKeepsTheAuthor,
+	"fetch stays in the origin":   fetchStaysInTheOrigin,
+	"fetch under no-referrer":     fetchUnderNoReferrer,
+	"fetch is aborted":            fetchIsAborted,
+	"fetch is spared":             fetchIsSpared,
+	"fetch obeys its own signal":  fetchObeysItsOwnSignal,
+	"fetch leaves nothing behind": fetchLeavesNothingBehind,
+	"belief: late answers":        lateAnswers,
+	"belief: locks and channels":  locksAndChannels,
+	"belief: a tab's storage":     tabStorage,
 }
 
 // These turn on the script's own logic. The model searches its orders of events.
 var inOneEngine = visits{
-	"cookie deleted, slow route":    cookieDeleted,
-	"only the socket is used":       onlyTheSocketIsUsed,
-	"first visits race":             firstVisitsRace,
-	"renewal and logout take turns": renewalAndLogoutTakeTurns,
-	"proxy loses the cookie":        proxyLosesTheCookie,
-	"slow reload in onChange":       slowReload,
-	"tabs reload in onChange":       tabsReloadInOnChange,
-	"answer is replayed":            answerIsReplayed,
-	"replica without the script":    oldReplica,
-	"slips of the calling page":     callersSlips,
-	"released script":               releasedScript,
-	"released server":               releasedServer,
-	"belief: a frozen tab":          frozenTab,
+	"cookie deleted, slow route":      cookieDeleted,
+	"only the socket is used":         onlyTheSocketIsUsed,
+	"first visits race":               firstVisitsRace,
+	"renewal and logout take turns":   renewalAndLogoutTakeTurns,
+	"proxy loses the cookie":          proxyLosesTheCookie,
+	"slow reload in onChange":         slowReload,
+	"tabs reload in onChange":         tabsReloadInOnChange,
+	"answer is replayed":              answerIsReplayed,
+	"replica without the script":      oldReplica,
+	"slips of the calling page":       callersSlips,
+	"cookie goes before an answer":    cookieGoesBeforeTheFirstAnswer,
+	"route fails after a logout":      routeFailsAfterALogout,
+	"logout passes a look":            logoutPassesALookThatHangs,
+	"given claim":                     givenClaim,
+	"fetch is refused":                fetchIsRefused,
+	"manual's socket":                 manualsSocket,
+	"manual's requests":               manualsRequests,
+	"released scripts follow logouts": releasedScriptsFollowLogouts,
+	"released script's pass":          releasedScriptsPass,
+	"released server":                 releasedServer,
+	"belief: a frozen tab":            frozenTab,
 }
 
 func TestScript(t *testing.T) {
@@ -255,7 +271,7 @@ func proxyLosesTheCookie(t *testing.T, v visit) {
 		path, cause string
 		config      authortoken.Config
 	}{
-		{"/socket", "pass the cookie on to the socket's route", recommended},
+		{"/socket", "pass the cookie on to this route", recommended},
 		{"/hello", "the hello route got none", recommended},
 		{"/hello", "the hello route got none", authortoken.Config{}},
 	} {
@@ -296,6 +312,16 @@ func pageOnAnotherOrigin(t *testing.T, v visit) {
 	traced := ready(v.tab.Open(sibling + "/static?monitored&server=" + s.url))
 	assert.Equal(t, own, "author:"+traced.Eval("author.id()"))
 	assert.Positive(t, preflights.Load())
+
+	noGateway := s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		answer := httptest.NewRecorder()
+		next.ServeHTTP(answer, r)
+		maps.Copy(w.Header(), answer.Header())
+		w.Header().Add("Access-Control-Allow-Origin", sibling)
+		_, _ = answer.Body.WriteTo(w)
+	})
+	assert.Contains(t, ready(from(sibling)).Eval("warnings"), "browsers refuse a doubled one")
+	noGateway()
 
 	separate := joined(from(elsewhere))
 	assert.NotEqual(t, own, separate)

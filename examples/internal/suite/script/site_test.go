@@ -41,7 +41,7 @@ func pages() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("/echo", browser.Echo)
 	mux.Handle("/plant", browser.Plant)
-	for _, script := range []string{"/page.js", "/reload.js", "/then.js"} {
+	for _, script := range []string{"/page.js", "/reload.js", "/then.js", "/given.js", "/connect.js", "/requests.js"} {
 		mux.Handle(script, http.FileServer(http.Dir("testdata")))
 	}
 	mux.Handle("/static", page)
@@ -69,6 +69,9 @@ func newSiteAt(t *testing.T, scheme, host string, c authortoken.Config) *site {
 	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
 	mux.Handle("/wrapped", tokens.Middleware(page))
 	mux.HandleFunc("/socket", s.socket)
+	mux.Handle("/who", tokens.Require(http.HandlerFunc(whoAsks)))
+	mux.Handle("/stream", tokens.Require(http.HandlerFunc(stream)))
+	mux.HandleFunc("/redirect", redirect)
 	mux.Handle("/cookies", browser.ShowCookies)
 	mux.HandleFunc("POST /logout", func(w http.ResponseWriter, r *http.Request) {
 		tokens.Clear(w, r)
@@ -95,7 +98,7 @@ func (s *site) socket(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return
 	}
-	who := map[bool]string{false: "author:", true: "guest:"}[state.IsGuest()] + token.Hash()[:16]
+	who := map[bool]string{false: "author:", true: "guest:"}[state.IsGuest()] + token.Fingerprint()
 	s.locked(func() { s.open[conn], s.admitted = who, append(s.admitted, who) })
 	_ = conn.Write(r.Context(), websocket.MessageText, []byte(who))
 	for {
@@ -124,9 +127,9 @@ func (s *site) seen() (admitted []string, refusals []error) {
 // hears waits for a message from any socket.
 func (s *site) hears(message string) {
 	s.t.Helper()
-	require.EventuallyWithT(s.t, func(t *assert.CollectT) {
+	eventually(s.t, func(t *assert.CollectT) {
 		s.locked(func() { assert.Contains(t, s.heard, message) })
-	}, 30*time.Second, 5*time.Millisecond)
+	})
 }
 
 // drop breaks every socket.
@@ -142,14 +145,14 @@ func (s *site) drop() {
 // agree waits until n sockets are open, all as one author who is none of the old ones.
 func (s *site) agree(n int, old ...string) (who string) {
 	s.t.Helper()
-	require.EventuallyWithT(s.t, func(t *assert.CollectT) {
+	eventually(s.t, func(t *assert.CollectT) {
 		var authors []string
 		s.locked(func() { authors = slices.Collect(maps.Values(s.open)) })
 		require.Len(t, authors, n)
 		require.Len(t, slices.Compact(authors), 1)
 		require.NotContains(t, old, authors[0])
 		who = authors[0]
-	}, 30*time.Second, 5*time.Millisecond)
+	})
 	return who
 }
 
@@ -182,6 +185,11 @@ func (s *site) hold(path string) (asked <-chan struct{}, release func()) {
 		}
 	})
 	return made, sync.OnceFunc(func() { close(released) })
+}
+
+func eventually(t *testing.T, check func(*assert.CollectT)) {
+	t.Helper()
+	require.EventuallyWithT(t, check, 30*time.Second, 5*time.Millisecond)
 }
 
 func await(t *testing.T, event <-chan struct{}) {

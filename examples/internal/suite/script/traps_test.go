@@ -17,7 +17,7 @@ import (
 func routeFails(t *testing.T, v visit) {
 	who := joined(v.tab.Open(v.url + "/wrapped"))
 	other := otherSite(t, browser.Host("login"))
-	redirect := func(to string) (undo func()) {
+	redirectTo := func(to string) (undo func()) {
 		return v.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.FormValue("moved") != "" {
 				next.ServeHTTP(w, r)
@@ -47,7 +47,7 @@ func routeFails(t *testing.T, v visit) {
 		assert.Regexp(t, "^"+outcome+"\n"+who+warning+"$", got)
 		assert.NotContains(t, got, "hush")
 	}
-	check("down", "404.*Serve HelloHandler", v.Route("/hello", http.NotFound))
+	check("down", "404.*Serve HelloHandler there, for every method", v.Route("/hello", http.NotFound))
 	check("down", "403.*CSRF", status(http.StatusForbidden))
 	check("down", "429.*rate limit", status(http.StatusTooManyRequests))
 	check("down", "502.*check the server", status(http.StatusBadGateway))
@@ -55,34 +55,16 @@ func routeFails(t *testing.T, v visit) {
 	check("down", "fallback page.*Serve HelloHandler", v.Route("/hello", page))
 	check("down", "not HelloHandler's", v.Route("/hello", browser.Script("null")))
 	check("down", "no answer.*Check the network", v.Route("/hello", func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
-	check("down", "502", redirect("/broken"))
+	check("down", "502", redirectTo("/broken"))
 	check("login", "401.*sign in", status(http.StatusUnauthorized))
-	check("login", "redirects.*sign in", redirect("/echo"))
-	check("login", "redirects.*sign in", redirect(other+"/echo"))
-	check("ok", "", redirect("/hello"))
-	check("ok", "", func() {})
+	check("login", "redirects.*sign in", redirectTo("/echo"))
+	check("login", "redirects.*sign in", redirectTo(other+"/echo"))
+	check("ok", "", redirectTo("/hello"))
+	check("ok", "", v.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		assert.Equal(t, "hush", r.FormValue("key"), "the URL keeps its own query")
+		next.ServeHTTP(w, r)
+	}))
 	assert.Equal(t, who, events(v.tab, 1), "none of that changed the author")
-}
-
-func routeIsDownAtLoad(t *testing.T, v visit) {
-	over := v.Route("/hello", browser.Status(http.StatusBadGateway))
-	who := joined(v.tab.Open(v.url + "/wrapped"))
-	assert.Empty(t, v.tab.Eval("author.id()"))
-	over()
-	assert.Equal(t, who+" "+who, events(v.tab, 2), "the first answer only closes the socket")
-	assert.Equal(t, who, "author:"+v.tab.Eval("author.id()"))
-
-	over = v.Route("/hello", browser.Status(http.StatusBadGateway))
-	other := v.tab.Another()
-	joined(v.tab.Open(v.url + "/wrapped"))
-	joined(other.Open(v.url + "/wrapped"))
-	other.Eval(`author.change(() => fetch('/plant?cookie=token%3Dt.abcdefghij1234567890%3BSecure'))`)
-	v.tab.Await(`!document.body.title`)
-	over()
-	next := v.agree(2, who)
-	for _, tab := range []browser.Tab{v.tab, other} {
-		assert.Equal(t, who+" change "+next, events(tab, 3), "a login meanwhile is a change")
-	}
 }
 
 // A script that closed its sockets in pagehide would lose these.

@@ -1,71 +1,16 @@
 // Chosen orders of events, for what the rules leave open: how many requests, when, and with
-// which outcome. The rules are checked throughout as well.
+// which outcome.
 
 import assert from 'node:assert/strict';
-import {test} from 'node:test';
+import {asked, authorIn, inWorld, joinedAs, loaded, within} from './cases.js';
 import {DAY, MINUTE, SECOND} from './clock.js';
-import {GUEST_KEY, HELLO, PASS_KEY} from './names.js';
+import {CHANGED_KEY, GUEST_KEY, PASS_KEY} from './names.js';
 import {CURRENT, RELEASED} from './scripts.js';
 import {authorOf} from './server.js';
-import {World} from './world.js';
 
 /** @typedef {import('./page.js').Page} Page */
 
 const PASS = 'g.abcdefghij123456789'; // and one more character
-
-/**
- * @param {string} name
- * @param {Partial<import('./world.js').Settings>} settings
- * @param {(world: World) => Promise<void>} events which start with a cookie in the jar, if the browser keeps any
- */
-function inWorld(name, settings, events) {
-  test(name, async () => {
-    const world = new World(1, settings);
-    world.setCookie(world.server.newToken());
-    await events(world);
-    assert.deepEqual([...world.rules.broken], []);
-  });
-}
-
-/**
- * @param {World} world
- * @param {Page} [page]
- */
-async function loaded(world, page = world.openTab(CURRENT)) {
-  await world.wait(5 * SECOND);
-  return page;
-}
-
-/** @param {Page} page */
-function authorIn(page) {
-  assert.ok(page.editor.author, 'keepAuthor has resolved');
-  return page.editor.author;
-}
-
-/**
- * Returns the kinds of the requests since the last call.
- * @param {Page} page
- */
-function asked(page) {
-  return page.requests.splice(0).map((request) => (request.writes ? 'write' : 'look')).join(' ');
-}
-
-/** @param {Page} page */
-function joinedAs(page) {
-  return [...page.sockets].map((socket) => socket.author).join(' ');
-}
-
-/**
- * Returns what a promise has resolved to after some time.
- * @template T
- * @param {World} world
- * @param {number} time
- * @param {Promise<T>} promise
- */
-async function within(world, time, promise) {
-  await world.wait(time);
-  return Promise.race([promise, 'still pending']);
-}
 
 inWorld('a visitor with a cookie costs one request for each event', {}, async (world) => {
   const page = await loaded(world);
@@ -79,10 +24,14 @@ inWorld('a visitor with a cookie costs one request for each event', {}, async (w
   world.settings.hasLocks = false;
   const plain = await loaded(world);
   plain.editor.refresh();
-  await new Promise((drained) => setImmediate(drained)); // as between two listeners of one event
   plain.editor.refresh();
   await world.wait(SECOND);
   assert.equal(asked(plain), 'write look', 'callers share a refresh');
+  [...plain.sockets][0].closeNow(1006);
+  await new Promise((drained) => setImmediate(drained)); // as between two listeners of one event
+  plain.editor.refresh();
+  await world.wait(SECOND);
+  assert.equal(asked(plain), 'look', "and so does the page's listener of a socket");
   plain.tab.close();
 
   world.setCookie('');
@@ -149,6 +98,14 @@ for (const [status, pauses] of /** @type {const} */ ([[502, [250, 500, 1000, 200
     assert.equal(page.warnings.length, 1);
   });
 }
+
+inWorld('pages that fail together do not all ask again at once', {}, async (world) => {
+  world.setNetwork(401);
+  const pages = Array.from({length: 8}, () => world.openTab(CURRENT));
+  await world.wait(MINUTE);
+  const pauses = pages.map(({requests}) => requests[1].steady - requests[0].steady);
+  assert.ok(Math.max(...pauses) - Math.min(...pauses) > 3 * SECOND, `the pauses are ${pauses}`);
+});
 
 /** @type {Record<string, (page: Page) => void>} */
 const NEWS = {
@@ -269,8 +226,7 @@ inWorld('pages without an answer learn after Back whether there was a change()',
 inWorld('a page that loads during a change() hears of its end', {hasLocks: false}, async (world) => {
   const first = await loaded(world);
   world.setNetwork(502);
-  world.rules.onChangeStarted(first);
-  authorIn(first).change(() => new Promise((done) => first.after(5 * SECOND, () => done(null))));
+  first.editor.changeBy(() => new Promise((done) => first.after(5 * SECOND, () => done(null))));
   const second = world.openTab(CURRENT);
   await world.wait(4 * SECOND);
   assert.equal(second.editor.claim(), 'unknown');
@@ -292,7 +248,7 @@ inWorld('a page that onChange has loaded keeps its first answer to itself, but n
   const other = await loaded(world);
   const load = () => {
     const page = world.openTab(CURRENT);
-    page.tab.storage.set(`authortoken changed ${HELLO}`, String(world.clock.wall() - 100));
+    page.tab.storage.set(CHANGED_KEY, String(world.clock.wall() - 100));
     return loaded(world, page);
   };
   world.setCookie(world.server.newToken());
@@ -316,14 +272,10 @@ inWorld('a page without an answer expects a change() after Back, if it could lea
 });
 
 inWorld('a fetch that ignores its signal does not keep the lock', {}, async (world) => {
-  const page = await loaded(world);
-  const old = world.cookie();
   world.setNetwork('stuck');
-  page.editor.refresh();
-  await world.wait(SECOND);
-  page.editor.change('login');
-  await world.wait(10 * SECOND);
-  assert.notEqual(world.cookie(), old);
+  const page = world.openTab(CURRENT, {claim: world.claimForPage()});
+  await world.wait(10 * SECOND + 100);
+  assert.equal(world.lockOf(page.tab.origin).isHeldBy(page), false);
 });
 
 inWorld('news during a refresh that fails skips the pause', {}, async (world) => {
@@ -335,7 +287,7 @@ inWorld('news during a refresh that fails skips the pause', {}, async (world) =>
   assert.equal(await within(world, SECOND, authorIn(page).dropPass()), 'ok');
 });
 
-inWorld('a guest gets a new pass where a turn has time for only two requests', {keepsCookies: false}, async (world) => {
+inWorld('a guest gets a new pass on a link where a refresh takes over ten seconds', {keepsCookies: false}, async (world) => {
   const page = await loaded(world);
   world.setNetwork('far');
   page.editor.dropPass();
@@ -367,7 +319,8 @@ inWorld('two new tabs take turns, and so get one token', {}, async (world) => {
   world.setCookie('');
   const pages = [world.openTab(CURRENT), world.openTab(CURRENT)];
   await world.wait(MINUTE);
-  assert.deepEqual(pages.map(asked), ['write look', 'write']);
+  assert.deepEqual(pages.map(joinedAs), [world.cookie(), world.cookie()]);
+  assert.equal(world.cookie(), '0000000000000002', 'the server has made one more');
   assert.deepEqual(pages.map((page) => page.editor.changes), [0, 0]);
 });
 
@@ -445,7 +398,7 @@ inWorld('a guest keeps pass and ID while the route is down, until a cookie arriv
   first.dropSockets(1006);
   await world.wait(MINUTE);
   assert.deepEqual([first, frame].map(joinedAs), [world.cookie(), world.cookie()]);
-  assert.deepEqual([...first.tab.storage.keys()], [`authortoken changed ${HELLO}`]);
+  assert.deepEqual([...first.tab.storage.keys()], [CHANGED_KEY]);
 });
 
 inWorld('a dropped pass stays out while the route is down, and a stale drop spares the next', {keepsCookies: false}, async (world) => {
@@ -468,10 +421,11 @@ inWorld('a dropped pass stays out while the route is down, and a stale drop spar
 inWorld('frames that ask for a pass at once keep the first, whichever script they run', {keepsCookies: false, hasLocks: false}, async (world) => {
   const {tab} = world.openTab(CURRENT);
   tab.addPage(CURRENT);
-  tab.addPage(RELEASED);
+  tab.addPage(RELEASED['23b6c97']);
+  tab.addPage(RELEASED['03d1eba']);
   await world.wait(MINUTE);
   assert.deepEqual(new Set(tab.pages.map(joinedAs)), new Set([authorOf(tab.storage.get(PASS_KEY) ?? '')]));
-  assert.deepEqual(tab.pages.map((page) => page.editor.changes), [0, 0, 0]);
+  assert.deepEqual(tab.pages.map((page) => page.editor.changes), [0, 0, 0, 0]);
 });
 
 inWorld('after a logout under a rule for consent, each tab is a guest of its own', {needsConsent: true}, async (world) => {
@@ -503,7 +457,15 @@ inWorld('of ten keepers, those that were closed cost nothing', {}, async (world)
   await world.wait(MINUTE);
   assert.match(asked(page), /^look( look)?$/, 'for the new fingerprint, and for the end of the change');
   assert.deepEqual(editors.map((editor) => editor.changes), [0, 0, 0, 0, 0, 0, 0, 0, 0, 1]);
-  assert.equal(await editors[0].author?.refresh(), 'down');
+});
+
+inWorld('after close(), a loop of refreshes lets other tasks run', {}, async (world) => {
+  const page = await loaded(world);
+  page.editor.close();
+  const outcome = Promise.resolve(page.editor.refresh());
+  await new Promise((drained) => setImmediate(drained));
+  assert.equal(await Promise.race([outcome, 'still pending']), 'still pending');
+  assert.equal(await within(world, 1, outcome), 'down');
 });
 
 inWorld('listeners can come and go, and close() in onChange silences them', {}, async (world) => {
@@ -526,9 +488,4 @@ inWorld('listeners can come and go, and close() in onChange silences them', {}, 
   await world.wait(SECOND);
   assert.deepEqual(calls, ['twice']);
   assert.equal(joinedAs(page), '');
-});
-
-test('the script loads in Node, and says that it runs only in a page', async () => {
-  const {keepAuthor} = await import('../../../../../authortoken.js');
-  await assert.rejects(keepAuthor('/hello'), /call keepAuthor in the page/);
 });

@@ -28,13 +28,26 @@ export class Channel {
         continue;
       }
       if (page.state === 'cached') {
-        world.rules.onEviction(page);
-        page.tab.evict();
+        this.#reachCachedPage(page, data);
         continue;
       }
       for (const hearer of hearers) {
         page.after(1, () => hearer.#hear(data));
       }
+    }
+  }
+
+  /**
+   * @param {import('./page.js').Page} page
+   * @param {string} data
+   */
+  #reachCachedPage(page, data) {
+    const {rules, settings} = page.world;
+    if (data !== 'dropped') {
+      rules.onEviction(page);
+    }
+    if (settings.engine !== 'webkit') {
+      page.tab.evict();
     }
   }
 
@@ -45,6 +58,7 @@ export class Channel {
   /** @param {string} data */
   #hear(data) {
     if (this.#page.channels.has(this)) {
+      this.#page.world.rules.onMessage(this.#page, data);
       this.onmessage?.({data});
     }
   }

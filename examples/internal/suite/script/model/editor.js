@@ -1,10 +1,17 @@
-// The page's own code, as the manual has it: one keepAuthor, and a socket that reconnects.
+// The page's own code, as the manual has it: one keepAuthor, and a connection that reconnects.
 
 import {SECOND} from './clock.js';
 import {fetchChange} from './fetch.js';
-import {HELLO} from './names.js';
+import {HELLO, SERVER} from './names.js';
+import {Socket} from './socket.js';
 
 /** @typedef {import('../../../../../authortoken.js').Author} Author */
+
+/**
+ * @typedef {object} Habits of a page
+ * @property {'class' | 'claim' | 'stream'} [transport] is author.WebSocket, a socket that is only given claim(), or author.fetch
+ * @property {string} [claim] that the server has written into the page
+ */
 
 export class Editor {
   /** @type {Author | undefined} once keepAuthor has resolved */
@@ -20,19 +27,29 @@ export class Editor {
   afterChange = () => {};
   #passAtClose = '';
   #page;
+  #transport;
   #delay = SECOND;
+  /** @type {import('./clock.js').Task | undefined} */
+  #reconnect;
+  /** @type {Socket | undefined} one that the script knows nothing of */
+  #ownSocket;
 
-  /** @param {import('./page.js').Page} page */
-  constructor(page) {
+  /**
+   * @param {import('./page.js').Page} page
+   * @param {Habits} habits
+   */
+  constructor(page, {transport = 'class', claim}) {
     this.#page = page;
+    this.#transport = transport === 'stream' && !page.script.canFetch ? 'class' : transport;
     const {rules, settings} = page.world;
     rules.onMount(page);
     const onChange = () => {
       this.changes++;
       rules.onChangeCalled(page, this);
+      this.#ownSocket?.close();
       this.afterChange();
     };
-    this.#await(page.keepAuthor(HELLO, {onChange, renewEvery: settings.renewEvery}).then((author) => this.#start(author)));
+    this.#await(page.keepAuthor(HELLO, {claim, onChange, renewEvery: settings.renewEvery}).then((author) => this.#start(author)));
   }
 
   /** Returns the claim without its prefix, or "" before keepAuthor has resolved. */
@@ -41,16 +58,33 @@ export class Editor {
   }
 
   refresh() {
-    this.#await(this.author?.refresh());
+    const outcome = this.author?.refresh();
+    this.#await(outcome);
+    return outcome;
   }
 
   /** @param {'login' | 'logout'} kind */
   change(kind) {
-    if (this.author) {
-      const onEnd = this.#page.world.rules.onChangeStarted(this.#page);
-      const request = () => fetchChange(this.#page, kind).catch(() => {});
-      this.#await(this.author.change(request).then(onEnd));
+    const {author} = this;
+    if (author) {
+      const send = () => (this.#transport === 'stream' ? author.fetch(`${SERVER}/${kind}`, {method: 'POST'}) : fetchChange(this.#page, kind));
+      this.#await(this.changeBy(() => send().catch(() => {})));
     }
+  }
+
+  /**
+   * Calls change(), and tells the rules of each step.
+   * @template T
+   * @param {() => Promise<T>} request
+   */
+  async changeBy(request) {
+    const change = this.#page.world.rules.onChangeStarted(this.#page);
+    const result = await this.author?.change(() => {
+      change.onSent();
+      return request().finally(change.onAnswered);
+    });
+    change.onEnded();
+    return result;
   }
 
   dropPass() {
@@ -65,7 +99,16 @@ export class Editor {
       this.#passAtClose ||= this.author.pass();
       this.isClosed = true;
       this.author.close();
+      this.#ownSocket?.close();
       this.#page.world.rules.onClosed(this.#page);
+    }
+  }
+
+  /** Is a listener that hears of Back before the script does, and reconnects at once. */
+  onBack() {
+    if (this.author && this.#reconnect) {
+      this.#reconnect.cancelled = true;
+      this.#connect(this.author);
     }
   }
 
@@ -73,25 +116,54 @@ export class Editor {
   #start(author) {
     this.author = author;
     if (this.#page.script.canClose) {
-      author.subscribe(() => this.#page.world.rules.onListenerCalled(this.#page, this));
+      author.subscribe(() => this.#onNewID(author));
     }
     this.#connect(author);
   }
 
   /** @param {Author} author */
+  #onNewID(author) {
+    this.#page.world.rules.onListenerCalled(this.#page, this);
+    if (!author.id()) {
+      this.#ownSocket?.close();
+    }
+  }
+
+  /** @param {Author} author */
   #connect(author) {
+    this.#reconnect = undefined;
     if (this.#page.editor !== this) { // until then it goes on, as a page does that is being reloaded
       return;
     }
     const madeAt = this.#page.world.clock.steady;
-    new author.WebSocket('/socket').addEventListener('close', ({reason}) => {
+    this.#open(author, (reason) => {
       if (reason === 'revoked') {
         this.dropPass();
       }
       const lasted = this.#page.world.clock.steady - madeAt > 2 * SECOND;
       this.#delay = lasted ? 100 : Math.min(2 * this.#delay, 30 * SECOND);
-      this.#page.after(this.#delay, () => this.#connect(author));
+      this.#reconnect = this.#page.after(this.#delay, () => this.#connect(author));
     });
+  }
+
+  /**
+   * @param {Author} author
+   * @param {(reason: string) => void} onEnd
+   */
+  #open(author, onEnd) {
+    if (this.#transport === 'class') {
+      new author.WebSocket('/socket').addEventListener('close', ({reason}) => onEnd(reason));
+    } else if (this.#transport === 'stream') {
+      author.fetch(`${SERVER}/stream`).then((response) => response.text()).then(onEnd, () => onEnd(''));
+    } else {
+      this.#ownSocket = new Socket(this.#page, author.claim(), false);
+      this.#ownSocket.addEventListener('close', ({reason}) => {
+        if (reason === 'refused' && !this.isClosed) {
+          author.refresh();
+        }
+        onEnd(reason);
+      });
+    }
   }
 
   /** @param {Promise<unknown> | undefined} promise */

@@ -1,12 +1,13 @@
 // Requests. One carries the cookie of the moment at which it is sent. Its answer sets the
 // cookie on arrival, even for a frozen page, unless it was aborted or its page has gone.
 
-import {PASS_KEY} from './names.js';
+import {CLAIM_HEADER, HELLO, PASS_KEY} from './names.js';
+import {Stream} from './socket.js';
 
 /** @typedef {import('./page.js').Page} Page */
 
 /**
- * @typedef {object} Request to the hello route
+ * @typedef {object} HelloRequest
  * @property {boolean} writes
  * @property {number} steady is when it was sent
  * @property {number} wall is the same by the wall clock
@@ -17,16 +18,26 @@ import {PASS_KEY} from './names.js';
  */
 
 /**
+ * Is a page's fetch. Only author.fetch gives it a Request.
+ * @param {Page} page
+ * @param {string | URL | Request} input
+ * @param {RequestInit} init
+ */
+export function fetchIn(page, input, init) {
+  return input instanceof Request ? fetchWithClaim(page, input, init) : fetchHello(page, input, init);
+}
+
+/**
  * @param {Page} page
  * @param {string | URL} url
- * @param {{signal: AbortSignal, method: string, credentials: string}} init
+ * @param {RequestInit} init
  */
-export function fetchHello(page, url, {signal, method, credentials}) {
+function fetchHello(page, url, {signal, method, credentials}) {
   const {world} = page;
   const {clock, network} = world;
   const query = new URLSearchParams(String(url).split('?')[1]);
   const cookie = world.cookie();
-  /** @type {Request} */
+  /** @type {HelloRequest} */
   const request = {
     writes: query.get('write') !== 'no',
     steady: clock.steady,
@@ -37,7 +48,9 @@ export function fetchHello(page, url, {signal, method, credentials}) {
   };
   world.rules.expect(method === (page.isFrame ? 'POST' : 'GET') && credentials === 'include', page, '4: a frame posts, and all send the cookie');
   world.rules.expect(!query.has('guest') || !/^g\.\w{20}$/.test(request.passBefore), page, '3: a guest asks for no second pass');
-  world.rules.onRequest(page, request);
+  world.rules.expect(String(url).startsWith(`${HELLO}&`), page, "4: a request keeps the URL's own query");
+  world.rules.onRequest(page);
+  world.turns.onRequest(page, request);
   page.requests.push(request);
 
   return new Promise((resolve, reject) => {
@@ -58,6 +71,7 @@ export function fetchHello(page, url, {signal, method, credentials}) {
       if (answer?.nonce === query.get('nonce')) {
         request.answer = answer;
         world.rules.onAnswer(page, request, answer);
+        world.turns.onAnswer(page, request, Boolean(answer.fingerprint));
       }
       resolve({type: 'basic', status, ok: status < 300, json: async () => answer ?? Promise.reject('not JSON')});
     }
@@ -68,7 +82,7 @@ export function fetchHello(page, url, {signal, method, credentials}) {
       world.cached = answer;
       clock.after(world.latency(), () => {
         if (setCookie && !request.isOver && page.state !== 'gone') {
-          world.rules.onCookieWrite(page, request, setCookie);
+          world.turns.onCookieWrite(page, request, setCookie);
           world.setCookie(setCookie);
         }
         page.after(0, () => respond(200, answer));
@@ -79,8 +93,8 @@ export function fetchHello(page, url, {signal, method, credentials}) {
       request.isOver = true; // for the rules, as the script can do nothing about it
       return;
     }
-    signal.throwIfAborted();
-    signal.addEventListener('abort', fail);
+    signal?.throwIfAborted();
+    signal?.addEventListener('abort', fail);
     if (network === 'sound' || network === 'slow' || network === 'far') {
       clock.after(world.latency(), serve);
     } else if (network === 'offline') {
@@ -94,6 +108,41 @@ export function fetchHello(page, url, {signal, method, credentials}) {
 }
 
 /**
+ * @param {Page} page
+ * @param {Request} request
+ * @param {RequestInit} init
+ */
+async function fetchWithClaim(page, request, {headers, credentials, mode, redirect, signal}) {
+  const {rules} = page.world;
+  const staysInOrigin = mode === 'same-origin' || redirect !== 'follow';
+  rules.expect(staysInOrigin && credentials === 'include', page, '3: author.fetch sends the cookie, and takes no pass to another origin');
+  signal?.throwIfAborted();
+  if (request.method === 'GET') {
+    return fetchStream(new Stream(page, new Headers(headers).get(CLAIM_HEADER) ?? '', true), signal);
+  }
+  signal?.addEventListener('abort', () => rules.expect(false, page, "1: a logout's own answer can be read"));
+  await fetchChange(page, request.url.endsWith('/login') ? 'login' : 'logout');
+  return {status: 200, body: {}};
+}
+
+/**
+ * The response's text is the reason for which the stream has ended.
+ * @param {Stream} stream
+ * @param {RequestInit['signal']} signal
+ */
+function fetchStream(stream, signal) {
+  const abort = () => stream.close();
+  signal?.addEventListener('abort', abort);
+  stream.addEventListener('close', () => signal?.removeEventListener('abort', abort));
+  const ended = new Promise((resolve) => stream.addEventListener('close', ({reason}) => resolve(reason)));
+  return new Promise((resolve, reject) => {
+    const respond = (/** @type {number} */ status) => resolve({status, body: stream, text: () => ended});
+    stream.addEventListener('open', () => respond(200));
+    stream.addEventListener('close', ({reason}) => (reason ? respond(403) : reject('network error')));
+  });
+}
+
+/**
  * Sends a page's own request that changes the cookie.
  * @param {Page} page
  * @param {'login' | 'logout'} kind
@@ -101,7 +150,7 @@ export function fetchHello(page, url, {signal, method, credentials}) {
  */
 export function fetchChange(page, kind) {
   const {world} = page;
-  const change = world.rules.onChangeSent(page);
+  const change = world.turns.onChangeSent(page);
   return new Promise((resolve, reject) => {
     if (world.network === 'offline') {
       page.after(world.latency(), () => reject('network error'));
@@ -109,7 +158,8 @@ export function fetchChange(page, kind) {
     }
     world.clock.after(world.latency() + world.latency(), () => {
       if (page.state !== 'gone') {
-        world.rules.onChangeArrived(change);
+        world.rules.onChangeArrived(page, world.cookie());
+        world.turns.onChangeArrived(change);
         world.setCookie(kind === 'login' ? world.server.newToken() : '');
       }
       page.after(0, resolve);

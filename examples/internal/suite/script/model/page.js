@@ -2,8 +2,8 @@
 
 import {channelClass} from './channel.js';
 import {Editor} from './editor.js';
-import {fetchHello} from './fetch.js';
-import {HELLO} from './names.js';
+import {fetchIn} from './fetch.js';
+import {ROUTE} from './names.js';
 import {socketClass} from './socket.js';
 
 /** @typedef {import('./clock.js').Task} Task */
@@ -14,7 +14,7 @@ export class Page {
   state = 'running';
   /** @type {Task[]} those that came due while it was not running */
   held = [];
-  /** @type {import('./fetch.js').Request[]} */
+  /** @type {import('./fetch.js').HelloRequest[]} */
   requests = [];
   /** @type {string[]} */
   warnings = [];
@@ -29,23 +29,27 @@ export class Page {
   /** @type {Set<import('./socket.js').Socket>} */
   sockets = new Set();
 
+  #resumedAt = 0;
+
   /**
    * @param {import('./tab.js').Tab} tab
    * @param {import('./scripts.js').Script} script
+   * @param {import('./editor.js').Habits} habits
    */
-  constructor(tab, script) {
+  constructor(tab, script, habits) {
     this.tab = tab;
     this.world = tab.world;
     this.script = script;
+    this.habits = habits;
     this.isFrame = tab.pages.length > 0;
     this.world.pages.add(this);
     this.keepAuthor = script.load(this.#globals());
-    this.editor = new Editor(this);
+    this.editor = new Editor(this, this.habits);
   }
 
   /** Calls keepAuthor once more, as a component does that mounts again. */
   mountAgain() {
-    this.editor = new Editor(this);
+    this.editor = new Editor(this, this.habits);
   }
 
   /**
@@ -86,11 +90,17 @@ export class Page {
       return;
     }
     this.state = 'running';
-    this.world.rules.onHindrance([this]);
+    this.#resumedAt = this.world.clock.steady;
+    this.world.turns.onHindrance([this]);
     first?.();
     for (const task of this.held.splice(0)) {
       this.world.clock.add(task);
     }
+  }
+
+  /** @param {number} time */
+  hasRunSince(time) {
+    return this.state === 'running' && this.#resumedAt <= time;
   }
 
   discard() {
@@ -104,7 +114,7 @@ export class Page {
     const {clock, dice} = world;
     const loadedAt = clock.steady;
     const addEventListener = this.#listen.bind(this);
-    const window = {top: {}};
+    const window = {top: {}, origin: tab.origin};
     if (!this.isFrame) {
       window.top = window;
     }
@@ -124,7 +134,7 @@ export class Page {
       localStorage: this.#storage(world.localStorageOf(tab.origin), 'local full'),
       BroadcastChannel: channelClass(this),
       WebSocket: socketClass(this),
-      fetch: fetchHello.bind(undefined, this),
+      fetch: fetchIn.bind(undefined, this),
       console: {warn: this.#warn.bind(this)},
 
       setTimeout: this.#setTimeout.bind(this),
@@ -135,7 +145,7 @@ export class Page {
       crypto: {getRandomValues: (/** @type {Uint32Array} */ values) => values.map(() => dice.roll() * 2 ** 32)},
       queueMicrotask: (/** @type {() => void} */ run) => Promise.resolve().then(run).catch((error) => world.rules.onError(this, error)),
 
-      // Only the released script uses these two.
+      // Only the first script uses these two.
       setInterval: this.#setInterval.bind(this),
       AbortSignal: {timeout: this.#abortAfter.bind(this)},
     };
@@ -221,7 +231,7 @@ export class Page {
        * @param {() => unknown} callback
        */
       request: async (name, {signal}, callback) => {
-        this.world.rules.expect(name === `authortoken ${HELLO}`, this, '4: the lock is the one that released pages take');
+        this.world.rules.expect(name === `authortoken ${ROUTE}`, this, '4: the lock is the one that released pages take');
         if (storage === 'blocked') {
           throw new Error('SecurityError');
         }

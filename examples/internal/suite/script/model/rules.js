@@ -1,18 +1,20 @@
-// What must hold of every page that runs the script. The world reports its events here.
-// "The script's model" in doc/design.md gives the rules in words, under these numbers.
+// What must hold of every page that runs the script. The world reports its events here, and to
+// turns.js. "The script's model" in doc/design.md gives the rules in words, under these numbers.
 
-import {MINUTE, SECOND} from './clock.js';
+import {SECOND} from './clock.js';
 import {PASS_KEY} from './names.js';
 import {authorOf} from './server.js';
+import {Stream} from './socket.js';
+import {TURN} from './turns.js';
 
 /** @typedef {import('./page.js').Page} Page */
 /** @typedef {import('./editor.js').Editor} Editor */
-/** @typedef {import('./fetch.js').Request} Request */
-/** @typedef {{page: Page, sentAt: number, heldLock: boolean}} Change */
+/** @typedef {import('./fetch.js').HelloRequest} HelloRequest */
+/** @typedef {import('./socket.js').Socket} Socket */
 
-const TURN = 10 * SECOND;
-/** This covers the script's reading of the clock, its longest pause and a wait for the lock. */
-const TIME_TO_RENEW = 2 * MINUTE;
+const TIME_TO_GET_IN = 2 * SECOND;
+/** This covers a write that hangs, and then a refresh that fails at its last request. */
+const TIME_TO_FOLLOW = 5 * TURN;
 
 /** What the rules remember of one call of keepAuthor. */
 class Notes {
@@ -22,22 +24,23 @@ class Notes {
   author = '';
   /** @type {string | undefined} the ID that a subscriber last read */
   id;
-  /** @type {Request | undefined} the write that the next look follows up */
-  openWrite;
-  /** @type {Request | undefined} the last write of a refresh that succeeded, unless a look has found no cookie since */
-  goodWrite;
+  /** Whom a socket has got in as under "unknown". */
+  gotInAs = '';
   hasAnswer = false;
+  /** An answer that ends a refresh has arrived in this task. */
+  isAnswered = false;
+  /** It has heard of a change(), and has not had an answer to a later request. */
+  doubtsSince = Infinity;
+  /** The pass that the tab no longer held when the page came Back. */
+  lostPass = '';
+  /** @type {Set<{sentAt: number}>} the requests of its change() that are running */
+  changeRequests = new Set();
   /** The pass that a cookie has ended in this task. */
   endedPass = '';
-  /** @type {Set<Page>} whose change() has started since */
+  /** @type {Set<Page>} whose change() has started since, or that have found the cookie gone */
   changers = new Set();
   /** Another page's change() was running already. */
   startedInAChange = false;
-
-  /** @param {number} now */
-  constructor(now) {
-    this.unhinderedSince = now;
-  }
 }
 
 export class Rules {
@@ -51,8 +54,6 @@ export class Rules {
   #notes = new Map();
   /** @type {Map<Page, number>} how many change() calls it has running */
   #changing = new Map();
-  /** @type {Map<string, Change>} tokens that a change() has taken away in time */
-  #retired = new Map();
   /** @type {Map<Page, string>} the pass that it must keep, where there is no storage */
   #passInMemory = new Map();
   /** @type {Map<string, import('./tab.js').Tab>} */
@@ -82,7 +83,7 @@ export class Rules {
       const notes = this.#notesOf(page);
       const claim = page.editor.claim();
       if (claim) {
-        this.#checkSockets(page, claim);
+        this.#checkSockets(page, notes, claim);
         this.#checkClaim(page, notes, claim);
         this.#checkPass(page, claim);
         this.#checkID(page, notes, claim);
@@ -90,14 +91,21 @@ export class Rules {
       }
       notes.claim = claim;
       notes.endedPass = '';
+      notes.isAnswered = false;
     }
   }
 
   /** @param {Page} page */
   onMount(page) {
-    const notes = new Notes(this.#world.clock.real());
+    const notes = new Notes();
     notes.startedInAChange = [...this.#changing].some(([other, count]) => count > 0 && other.tab.origin === page.tab.origin);
     this.#notes.set(page, notes);
+    this.#world.turns.onMount(page);
+  }
+
+  /** @param {Page} page */
+  isChanging(page) {
+    return Boolean(this.#changing.get(page));
   }
 
   /**
@@ -113,25 +121,73 @@ export class Rules {
     return /** @type {Notes} */ (this.#notes.get(page));
   }
 
-  // 1. Sockets
+  /** @param {Page} page */
+  #neighboursOf(page) {
+    return [...this.#world.pages].filter((other) => other.tab.origin === page.tab.origin);
+  }
+
+  // 1. Sockets and streams
 
   /**
    * @param {Page} page
+   * @param {Notes} notes
    * @param {string} claim
    */
-  #checkSockets(page, claim) {
+  #checkSockets(page, notes, claim) {
     for (const socket of page.sockets) {
+      if (socket.standsFor === 'unknown' && notes.claim === 'unknown' && notes.isAnswered) {
+        socket.standsFor = claim;
+      }
       const wanted = socket.editor === page.editor ? claim : 'none'; // an earlier one has been closed
-      this.expect(!socket.isLive() || socket.claim === wanted, page, '1: a socket carries the present claim');
+      this.expect(!socket.isTracked || !socket.isLive() || socket.standsFor === wanted, page, '1: a socket carries the present claim');
     }
   }
 
   /**
    * @param {Page} page
-   * @param {string} claim of the socket
+   * @param {Socket} socket
    */
-  onSocketClosedByScript(page, claim) {
-    this.expect(claim !== page.editor.claim() || page.editor.isClosed, page, '1: a socket with the present claim stays open');
+  onSocketClosedByScript(page, socket) {
+    const notes = this.#notesOf(page);
+    if (socket.editor.isClosed) {
+      return;
+    }
+    if (socket.standsFor === 'unknown') {
+      this.expect(page.editor.claim() === 'none' && this.#knowsOfChange(notes), page, '1: a first answer closes no socket');
+    } else if (socket.standsFor === page.editor.claim()) {
+      const isInDoubt = notes.doubtsSince < Infinity && !notes.isAnswered;
+      this.expect(isInDoubt, page, '1: a socket with the present claim stays open');
+    }
+  }
+
+  /**
+   * @param {Page} page
+   * @param {string} data that it hears from another page
+   */
+  onMessage(page, data) {
+    if (data === 'changed') {
+      this.#notesOf(page).doubtsSince = this.#world.clock.steady;
+    }
+  }
+
+  /**
+   * @param {Page} changer whose change() has ended
+   * @param {string} old is the cookie that it was to replace
+   */
+  #expectOldSocketsToClose(changer, old) {
+    const world = this.#world;
+    const endedAt = world.clock.steady;
+    const sockets = this.#neighboursOf(changer).flatMap((page) => [...page.sockets].map((socket) => ({page, socket})));
+    if (!old || world.cookie() === old || !changer.script.canClose) {
+      return;
+    }
+    world.clock.after(TIME_TO_FOLLOW, () => {
+      for (const {page, socket} of sockets) {
+        const hadTime = page.hasRunSince(endedAt) && !this.isChanging(page) && world.cookie() !== old;
+        const isOld = socket.isTracked && socket.isLive() && socket.author === old && socket.standsFor === `c.${old}`;
+        this.expect(!hadTime || !isOld, page, "1: a change() closes the old author's sockets, even if the route fails");
+      }
+    });
   }
 
   /**
@@ -159,19 +215,64 @@ export class Rules {
   #checkClaim(page, notes, claim) {
     notes.author ||= authorOf(claim);
     if (notes.claim === 'unknown' && claim === 'none') {
-      const hasCause = notes.hasAnswer || notes.changers.size > 0 || notes.startedInAChange || page.editor.isClosed;
+      const hasCause = notes.isAnswered || this.#knowsOfChange(notes) || page.editor.isClosed;
       this.expect(hasCause, page, '2: a failing route locks no one out');
     }
   }
 
+  /** @param {Notes} notes */
+  #knowsOfChange(notes) {
+    return notes.changers.size > 0 || notes.startedInAChange;
+  }
+
   /**
    * @param {Page} page
+   * @param {Socket} socket
    * @param {string} author
    */
-  onSocketOpen(page, author) {
-    const known = this.#notesOf(page).author;
+  onSocketOpen(page, socket, author) {
+    const notes = this.#notesOf(page);
     this.expect(!page.editor.isClosed, page, '7: no socket gets in');
-    this.expect(!known || known === author, page, '2: onChange runs before a socket opens as another author');
+    // A socket that left before the first answer, or that the script cannot close, has the cookie of that time.
+    const isFromBefore = socket.claim === 'unknown' && page.editor.claim() !== 'unknown';
+    this.expect(isFromBefore || !notes.author || notes.author === author, page, '2: onChange runs before a socket opens as another author');
+    if (socket.claim === 'unknown' && socket.isTracked && !(socket instanceof Stream)) {
+      page.after(TIME_TO_GET_IN, () => {
+        if (socket.readyState === 'open') {
+          notes.gotInAs = author;
+        }
+      });
+    }
+  }
+
+  /** @param {Page} finder whose write has found no cookie, although a socket had got in */
+  #onCookieGone(finder) {
+    const notes = this.#notesOf(finder);
+    notes.author ||= notes.gotInAs;
+    for (const page of finder.script.isJudged ? this.#neighboursOf(finder) : []) {
+      const other = this.#notesOf(page);
+      other.changers.add(finder);
+      if (page.state === 'running' && other.claim === 'unknown' && !other.hasAnswer) {
+        page.after(2, () => {
+          other.author ||= other.gotInAs; // it has heard by now
+        });
+      }
+    }
+  }
+
+  /**
+   * @param {Page} changer
+   * @param {string} old is the cookie that its change() is about to replace
+   */
+  onChangeArrived(changer, old) {
+    // A page that has had no answer holds the edits of whoever the cookie was. A frozen one may
+    // have an answer waiting.
+    for (const page of this.#world.pages) {
+      const notes = this.#notesOf(page);
+      if (page.state !== 'frozen' && notes.claim && !notes.hasAnswer && notes.changers.has(changer)) {
+        notes.author ||= old;
+      }
+    }
   }
 
   /**
@@ -184,6 +285,9 @@ export class Rules {
     this.expect(!editor.isClosed, page, '7: nothing is called back');
     this.expect(notes.claim !== 'unknown' && notes.claim !== '', page, '2: a first answer is not a change');
     this.expect(claim !== notes.claim, page, '2: onChange needs another claim');
+    this.#world.turns.expectNoLock(page, '4: onChange runs outside the lock');
+    const hasTurn = [...notes.changeRequests].some(({sentAt}) => this.#world.clock.steady - sentAt < TURN);
+    this.expect(!hasTurn, page, "4: onChange does not interrupt the request of the page's own change()");
     if (page.script.canClose) {
       this.expect(this.#isRightID(editor, claim), page, '2: id() is the new one in onChange');
     }
@@ -191,18 +295,37 @@ export class Rules {
   }
 
   /**
+   * Returns what is to be called at each later step of that change().
    * @param {Page} page
-   * @returns {() => void} is to be called when change() has ended
    */
   onChangeStarted(page) {
+    const {clock} = this.#world;
+    const notes = this.#notesOf(page);
+    const startedAt = clock.steady;
+    const isAlone = !this.isChanging(page);
+    const request = {sentAt: 0, cookie: ''};
     const count = (/** @type {number} */ step) => this.#changing.set(page, (this.#changing.get(page) ?? 0) + step);
     count(1);
-    for (const other of this.#world.pages) {
-      if (other.tab.origin === page.tab.origin && page.script.isJudged) {
-        this.#notesOf(other).changers.add(page);
-      }
+    for (const other of page.script.canClose ? this.#neighboursOf(page) : []) {
+      this.#notesOf(other).changers.add(page);
     }
-    return () => count(-1);
+    return {
+      onSent: () => {
+        const isLate = clock.steady - startedAt > TURN + 5 && isAlone && page.hasRunSince(startedAt);
+        this.expect(!isLate, page, '4: a change() waits ten seconds at most');
+        request.sentAt = clock.steady;
+        request.cookie = this.#world.cookie();
+        notes.changeRequests.add(request);
+      },
+      onAnswered: () => {
+        notes.changeRequests.delete(request);
+        notes.doubtsSince = clock.steady;
+      },
+      onEnded: () => {
+        count(-1);
+        this.#expectOldSocketsToClose(page, request.cookie);
+      },
+    };
   }
 
   // 3. Passes and IDs
@@ -230,15 +353,38 @@ export class Rules {
     }
   }
 
+  /** @param {Page} page */
+  onBack(page) {
+    const notes = this.#notesOf(page);
+    const isLost = notes.claim.startsWith('g.') && this.#world.settings.storage === 'works' && page.tab.storage.get(PASS_KEY) !== notes.claim;
+    if (isLost) {
+      notes.lostPass = notes.claim;
+    }
+  }
+
   /**
    * @param {Page} page
-   * @param {Request} request
+   * @param {Socket} socket
+   */
+  onSocketMade(page, socket) {
+    this.expect(socket.claim !== this.#notesOf(page).lostPass, page, '3: Back revives no pass that the tab has dropped');
+  }
+
+  /**
+   * @param {Page} page
+   * @param {HelloRequest} request
    * @param {import('./server.js').Answer} answer
    */
   onAnswer(page, request, {fingerprint, pass, passFingerprint}) {
     const notes = this.#notesOf(page);
+    if (request.writes && !fingerprint && notes.claim === 'unknown' && notes.gotInAs) {
+      this.#onCookieGone(page);
+    }
     notes.hasAnswer = true;
-    this.#noteWrites(notes, request, Boolean(fingerprint));
+    notes.isAnswered = Boolean(fingerprint) || !request.writes;
+    if (fingerprint && request.steady > notes.doubtsSince) {
+      notes.doubtsSince = Infinity;
+    }
     if (fingerprint) {
       notes.endedPass = request.passBefore;
       this.#passInMemory.delete(page);
@@ -303,121 +449,23 @@ export class Rules {
     notes.id = id;
   }
 
-  // 4. Writes
-
-  /**
-   * @param {Page} page
-   * @param {Request} request
-   */
-  onRequest(page, request) {
-    const notes = this.#notesOf(page);
-    if (request.writes) {
-      this.expect(this.#isDue(notes.goodWrite), page, '4: it writes only at load, to renew, or after an empty look');
-    }
-    if (this.isQuiet && page.editor.claim() !== 'none') { // such a page's sockets are refused, and each asks again
-      this.expect(request.writes || notes.openWrite !== undefined, page, '6: at rest, only renewals fetch');
-    }
-    this.expect(!page.editor.isClosed, page, '7: nothing is fetched');
-  }
-
-  /**
-   * @param {Notes} notes
-   * @param {Request} request which has been answered
-   * @param {boolean} foundCookie
-   */
-  #noteWrites(notes, request, foundCookie) {
-    if (request.writes && !foundCookie) {
-      notes.openWrite = request;
-    } else if (request.writes || notes.openWrite) {
-      notes.goodWrite = request.writes ? request : notes.openWrite;
-      notes.openWrite = undefined;
-    } else if (!foundCookie) {
-      notes.goodWrite = undefined;
-    }
-  }
-
-  /** @param {Request | undefined} lastWrite */
-  #isDue(lastWrite) {
-    const {clock, settings} = this.#world;
-    if (!lastWrite) {
-      return true;
-    }
-    const age = Math.max(clock.steady - lastWrite.steady, clock.wall() - lastWrite.wall);
-    return age + 1 >= Math.min(settings.renewEvery, settings.maxAge / 2); // 1 is for rounding
-  }
-
-  /**
-   * @param {Page} page
-   * @returns {Change}
-   */
-  onChangeSent(page) {
-    return {page, sentAt: this.#world.clock.steady, heldLock: this.#world.lockOf(page.tab.origin).isHeldBy(page)};
-  }
-
-  /** @param {Change} change which is about to replace the cookie */
-  onChangeArrived(change) {
-    const world = this.#world;
-    const old = world.cookie();
-    if (world.clock.steady - change.sentAt < TURN) {
-      this.#retired.set(old, change);
-    }
-    // A page that has had no answer holds the edits of whoever the cookie was. A frozen one may
-    // have an answer waiting.
-    for (const page of world.pages) {
-      const notes = this.#notesOf(page);
-      if (page.state !== 'frozen' && notes.claim && !notes.hasAnswer && notes.changers.has(change.page)) {
-        notes.author ||= old;
-      }
-    }
-  }
-
-  /**
-   * @param {Page} page
-   * @param {Request} request
-   * @param {string} token
-   */
-  onCookieWrite(page, request, token) {
-    const change = this.#retired.get(token);
-    this.#retired.delete(token);
-    if (change) {
-      const bothHeldLock = change.heldLock && request.heldLock && change.page.tab.origin === page.tab.origin;
-      this.expect(!bothHeldLock && change.page !== page, page, '4: no write undoes a change()');
-    }
-  }
-
-  // 5. Renewals
-
-  /** @param {Iterable<Page>} pages that could not renew until now */
-  onHindrance(pages) {
-    for (const page of pages) {
-      this.#notesOf(page).unhinderedSince = this.#world.clock.real();
-    }
-  }
-
-  /** @param {number} time */
-  onExpiry(time) {
-    const {network, pages, settings} = this.#world;
-    if (network !== 'sound' || settings.releasedReplicas > 0) {
-      return; // a released replica gives no lifetime
-    }
-    for (const page of pages) {
-      const hadTime = time - this.#notesOf(page).unhinderedSince >= TIME_TO_RENEW;
-      this.expect(!hadTime || page.state !== 'running' || page.editor.isClosed, page, '5: the cookie of a running page does not expire');
-    }
-  }
-
-  // 6 is checked at the end of a walk.
+  // 4 and 5 are in turns.js, and 6 is checked at the end of a walk.
 
   // 7. close()
 
+  /** @param {Page} page which asks the hello route */
+  onRequest(page) {
+    this.expect(!page.editor.isClosed, page, '7: nothing is fetched');
+  }
+
   /** @param {Page} page */
   onClosed(page) {
-    this.expect(![...page.sockets].some((socket) => socket.isLive()), page, '7: its sockets close');
+    this.expect(![...page.sockets].some((socket) => socket.editor === page.editor && socket.isLive()), page, '7: its sockets close');
   }
 
   /** @param {Page} page */
   onWarning(page) {
-    this.expect(!page.editor.isClosed || Boolean(this.#changing.get(page)), page, '7: nothing warns');
+    this.expect(!page.editor?.isClosed || this.isChanging(page), page, '7: nothing warns');
   }
 
   /** @param {Page} page */
@@ -428,8 +476,8 @@ export class Rules {
     this.expect(page.editor.claim() === 'none', page, '7: the claim is none');
     const isFetching = page.requests.some((request) => !request.isOver);
     this.expect(!isFetching && page.channels.size === 0, page, '7: nothing stays open');
-    // A change() has work of its own, and a lock that has just been granted cannot be called off.
-    const isFinishing = this.#changing.get(page) || this.#world.lockOf(page.tab.origin).isHeldBy(page);
-    this.expect(Boolean(isFinishing) || page.timers.size + page.listeners.size === 0, page, '7: no timer or listener stays');
+    // A call may have work of its own, and a lock that has just been granted cannot be called off.
+    const isFinishing = this.isChanging(page) || page.editor.promises > 0 || this.#world.lockOf(page.tab.origin).isHeldBy(page);
+    this.expect(isFinishing || page.timers.size + page.listeners.size === 0, page, '7: no timer or listener stays');
   }
 }

@@ -1,5 +1,6 @@
 // Loads a script's real source, once for each page, with that page's objects as its globals.
 
+import {execFileSync} from 'node:child_process';
 import {readFileSync} from 'node:fs';
 
 /** @typedef {typeof import('../../../../../authortoken.js').keepAuthor} KeepAuthor */
@@ -15,8 +16,10 @@ export class Script {
   constructor(source, isJudged) {
     this.source = source;
     this.isJudged = isJudged;
-    /** The released script has no id, subscribe or close. */
+    /** The first script has no id, subscribe or close. */
     this.canClose = source.includes('subscribe');
+    /** Nor does the second have author.fetch. */
+    this.canFetch = source.includes('Authortoken-Claim');
   }
 
   /**
@@ -30,7 +33,12 @@ export class Script {
   }
 }
 
-const read = (/** @type {string} */ path) => readFileSync(new URL(path, import.meta.url), 'utf8');
+const ROOT = new URL('../../../../../', import.meta.url);
 
-export const CURRENT = new Script(read('../../../../../authortoken.js'), true);
-export const RELEASED = new Script(read('../testdata/released/authortoken.js'), false);
+/** @param {string} commit */
+function released(commit) {
+  return new Script(execFileSync('git', ['show', `${commit}:authortoken.js`], {cwd: ROOT, encoding: 'utf8'}), false);
+}
+
+export const CURRENT = new Script(readFileSync(new URL('authortoken.js', ROOT), 'utf8'), true);
+export const RELEASED = {'23b6c97': released('23b6c97'), '03d1eba': released('03d1eba')};

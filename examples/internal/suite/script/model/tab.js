@@ -11,6 +11,8 @@ export class Tab {
   storage = new Map();
   /** @type {'visible' | 'hidden'} */
   visibility = 'visible';
+  /** @type {Map<string, string>} as the page behind left it */
+  #storageBehind = new Map();
 
   /**
    * @param {import('./world.js').World} world
@@ -21,9 +23,12 @@ export class Tab {
     this.origin = origin;
   }
 
-  /** @param {import('./scripts.js').Script} script */
-  addPage(script) {
-    const page = new Page(this, script);
+  /**
+   * @param {import('./scripts.js').Script} script
+   * @param {import('./editor.js').Habits} [habits]
+   */
+  addPage(script, habits = {}) {
+    const page = new Page(this, script, habits);
     this.pages.push(page);
     return page;
   }
@@ -61,6 +66,7 @@ export class Tab {
     const cacheable = this.pages.every((page) => page.state === 'running' && !lock.isWantedBy(page));
     this.#hidePages(cacheable);
     this.behind = this.pages;
+    this.#storageBehind = new Map(this.storage);
     this.pages = [];
     for (const page of this.behind) {
       page.suspend('cached');
@@ -93,12 +99,17 @@ export class Tab {
     this.behind = [];
     this.visibility = 'visible';
     if (behind[0].state === 'gone') {
-      this.addPage(behind[0].script);
+      this.addPage(behind[0].script, behind[0].habits); // from the browser's cache, with the claim of that time
       return;
+    }
+    if (this.world.settings.engine === 'firefox') {
+      this.#restoreStorage();
     }
     this.pages = behind;
     for (const page of behind) {
       page.resume(() => {
+        this.world.rules.onBack(page);
+        page.editor.onBack();
         page.dispatch('visibilitychange');
         page.dispatch('pageshow', {persisted: true});
       });
@@ -109,6 +120,13 @@ export class Tab {
     this.#unload();
     this.#discardBehind();
     this.world.tabs.delete(this);
+  }
+
+  #restoreStorage() {
+    this.storage.clear();
+    for (const [key, value] of this.#storageBehind) {
+      this.storage.set(key, value);
+    }
   }
 
   #unload() {

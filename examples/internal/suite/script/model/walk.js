@@ -35,6 +35,8 @@ function randomSettings(dice, isMixed) {
     renewEvery: dice.pick([2 * MINUTE, DAY, DAY, 30 * DAY]),
     releasedReplicas: isMixed ? dice.pick([0, 0.5, 1]) : 0,
     refusalCode: dice.pick([1001, 1006, 1008]),
+    acceptsFirst: dice.chance(0.5),
+    engine: dice.pick(['chromium', 'webkit']), // Firefox's Back undoes what the rules expect of a tab's storage
   };
 }
 
@@ -46,7 +48,7 @@ export class Walk {
   #sleeps; // or else its clock is set back; after both, no clock tells a page how much time has passed
 
   /**
-   * Every fourth walk mixes in pages and replicas of the release.
+   * Every fourth walk mixes in pages and replicas of the releases.
    * @param {number} seed
    * @param {Script} script
    */
@@ -88,19 +90,44 @@ export class Walk {
     const {world} = this;
     const {dice} = world;
     return {
-      'a tab opens': () => world.pages.size < MOST_PAGES && world.openTab(this.#anyScript(), dice.pick(ORIGINS)),
+      'a tab opens': () => this.#openTab(this.#anyHabits()),
       'the network fails': () => this.#trouble(),
       'the network is sound': () => world.setNetwork('sound'),
       'a plain form logs in or out': () => world.setCookie(dice.pick(['', world.server.newToken()])),
+      'a tab opens while the route is down, and the cookie goes': () => this.#loseCookieUnseen(),
+      'a tab opens, and logs out at once': () => this.#logOutAtLoad(),
       'time passes': () => world.wait(world.network === 'sound' ? 7 * MINUTE : MINUTE),
       ...(this.#sleeps ? {'the computer sleeps': () => this.#sleep()} : {'the clock is set back': () => this.#setClockBack()}),
     };
   }
 
+  /** @param {import('./editor.js').Habits} habits */
+  #openTab(habits) {
+    const {world} = this;
+    return world.pages.size < MOST_PAGES ? world.openTab(this.#anyScript(), habits, world.dice.pick(ORIGINS)) : undefined;
+  }
+
+  async #loseCookieUnseen() {
+    const {world} = this;
+    const {network} = world;
+    world.setNetwork(502);
+    this.#openTab({});
+    await world.wait(world.dice.pick([SECOND, 3 * SECOND]));
+    world.setCookie('');
+    world.setNetwork(network);
+  }
+
+  async #logOutAtLoad() {
+    const {world} = this;
+    const page = this.#openTab({claim: world.claimForPage()});
+    await world.wait(2);
+    page?.editor.change('logout');
+  }
+
   async #sleep() {
-    const {clock, dice, rules, pages, settings} = this.world;
+    const {clock, dice, turns, pages, settings} = this.world;
     clock.slept += dice.pick([MINUTE, settings.maxAge - 3 * MINUTE, DAY]);
-    rules.onHindrance(pages);
+    turns.onHindrance(pages);
     await this.world.wait(dice.pick([0, 4 * MINUTE]));
   }
 
@@ -117,15 +144,28 @@ export class Walk {
     const name = `tab ${[...world.tabs].indexOf(tab)}`;
     const mayLoad = () => world.pages.size < MOST_PAGES && tab.pages[0]?.state !== 'frozen';
     return {
-      [`${name} gets a page or a frame`]: () => mayLoad() && tab.addPage(this.#anyScript()),
-      [`${name} gets another`]: () => mayLoad() && tab.addPage(this.#anyScript()),
+      [`${name} gets a page or a frame`]: () => mayLoad() && tab.addPage(this.#anyScript(), this.#anyHabits()),
+      [`${name} gets another`]: () => mayLoad() && tab.addPage(this.#anyScript(), this.#anyHabits()),
       [`${name} is hidden`]: () => tab.hide(),
       [`${name} freezes`]: () => tab.freeze(),
       [`${name} is shown`]: () => tab.show(),
       [`${name} goes elsewhere`]: () => tab.leave(),
       [`${name} goes Back`]: () => tab.back(),
+      [`${name} drops its pass on a second page, and goes Back`]: () => this.#dropPassElsewhere(tab),
       [`${name} closes`]: () => world.dice.chance(0.5) && tab.close(),
     };
+  }
+
+  /** @param {import('./tab.js').Tab} tab */
+  async #dropPassElsewhere(tab) {
+    if (!tab.storage.has(PASS_KEY)) {
+      return;
+    }
+    tab.leave();
+    const {editor} = tab.addPage(this.#anyScript());
+    await this.world.wait(SECOND);
+    editor.dropPass();
+    tab.back();
   }
 
   /**
@@ -138,7 +178,7 @@ export class Walk {
     const name = `page ${page.tab.pages.indexOf(page)} of tab ${[...world.tabs].indexOf(page.tab)}`;
     return {
       [`${name} loses its socket`]: () => page.dropSockets(world.dice.pick([1001, 1006])),
-      [`${name} refreshes`]: () => editor.refresh(),
+      [`${name} refreshes`]: () => void editor.refresh(),
       [`${name} logs in`]: () => editor.change('login'),
       [`${name} logs out`]: () => editor.change('logout'),
       [`${name} drops its pass`]: () => editor.dropPass(),
@@ -148,7 +188,17 @@ export class Walk {
   }
 
   #anyScript() {
-    return this.#isMixed && this.world.dice.chance(0.4) ? RELEASED : this.#script;
+    const {dice} = this.world;
+    return this.#isMixed && dice.chance(0.5) ? dice.pick(Object.values(RELEASED)) : this.#script;
+  }
+
+  /** @returns {import('./editor.js').Habits} */
+  #anyHabits() {
+    const {dice} = this.world;
+    return {
+      transport: dice.pick(['class', 'class', 'claim', 'stream']),
+      claim: dice.chance(0.3) ? this.world.claimForPage() : undefined,
+    };
   }
 
   #trouble() {
@@ -172,7 +222,7 @@ export class Walk {
       tab.hide();
     }
     await world.wait(CALM);
-    const isJoined = (/** @type {Page} */ page) => [...page.sockets].some((socket) => socket.state === 'open');
+    const isJoined = (/** @type {Page} */ page) => [...page.sockets].some((socket) => socket.readyState === 'open' && socket.author !== '');
     const outside = this.#livePages().filter((page) => !isJoined(page));
     await world.wait(CALM / 3); // a renewal may just have found another author, and closed the socket
     for (const page of outside) {
@@ -216,7 +266,8 @@ export class Walk {
   #expectRightClaims(pages, rule) {
     const {rules, settings} = this.world;
     const cookie = this.world.cookie();
-    const writesCanCross = this.#isMixed && !settings.hasLocks; // since with the release, every request writes
+    // The first script only writes, and so does its server.
+    const writesCanCross = this.#isMixed && (!settings.hasLocks || settings.releasedReplicas > 0);
     for (const page of writesCanCross ? [] : pages) {
       const claim = page.editor.claim();
       if (cookie) {

@@ -20,13 +20,14 @@ test('no walk breaks a rule', async () => {
 });
 
 /**
- * Fails unless one of the walks that CI takes finds that the script breaks the rule.
+ * Fails unless a walk finds that the script breaks the rule.
  * @param {string} source
  * @param {string} rule
+ * @param {number} firstSeed is one that found it last, which saves time
  */
-async function assertFound(source, rule) {
+async function assertFound(source, rule, firstSeed) {
   const script = new Script(source, true);
-  for (let seed = 1; seed <= 300; seed++) {
+  for (let seed = firstSeed; seed < firstSeed + 1000; seed++) {
     const walk = new Walk(seed, script);
     await walk.run();
     if (walk.world.rules.broken.has(rule)) {
@@ -36,29 +37,48 @@ async function assertFound(source, rule) {
   assert.fail(`no walk breaks rule ${rule}`);
 }
 
-for (const rule of ['2: a first answer is not a change', '3: a tab keeps its pass']) {
-  test(`the released script breaks rule ${rule}`, () => assertFound(RELEASED.source, rule));
+/** The faults that each released script is known to have, each with a seed. */
+const FAULTS = /** @type {const} */ ([
+  ['23b6c97', '2: a first answer is not a change', 1],
+  ['23b6c97', '3: a tab keeps its pass', 151],
+  ['03d1eba', '1: a first answer closes no socket', 3],
+  ['03d1eba', "1: a change() closes the old author's sockets, even if the route fails", 339],
+  ['03d1eba', '2: onChange runs before a socket opens as another author', 3],
+  ['03d1eba', '3: Back revives no pass that the tab has dropped', 16],
+  ['03d1eba', '4: a look takes no lock', 1],
+  ['03d1eba', '4: onChange runs outside the lock', 1],
+  ['03d1eba', '4: a change() waits ten seconds at most', 101],
+]);
+
+for (const [commit, rule, seed] of FAULTS) {
+  test(`the script of ${commit} breaks rule ${rule}`, () => assertFound(RELEASED[commit].source, rule, seed));
 }
 
-/** Each row takes something out of the script, and names the model's rule that then breaks. */
-const REMOVALS = [
-  // A first answer is not a change.
-  ['last !== UNKNOWN && ', '', '2: a first answer is not a change'],
-  ["this.#channel.post('change');", '', '2: onChange runs before a socket opens as another author'],
-  // Looking is not writing.
-  ['!this.#renewal.isDue()', 'false', '4: it writes only at load, to renew, or after an empty look'],
-  ['await turnBefore;', '', '4: no write undoes a change()'],
-  ['this.#lifetime / 2', 'Infinity', '5: the cookie of a running page does not expire'],
-  ['Date.now() - this.#wall', '0', '5: the cookie of a running page does not expire'],
-  ['this.#refreshes.askCasually();', '', '6: a page that is shown claims the present author'],
-  // Its sockets are ordinary sockets, and it can be ended.
-  ['#onPageHide(event) {', '#onPageHide(event) { for (const socket of this.#sockets) socket.close();', '1: pagehide closes no socket'],
-  ['this.#closing.abort();', '', '7: nothing stays open'],
-];
+/** Each row takes something out of the script, and names the model's rule that then breaks, and a seed. */
+const REMOVALS = /** @type {const} */ ([
+  // A first answer is a change only if the script knows that the cookie changed.
+  ['last !== UNKNOWN && ', '', '2: a first answer is not a change', 5],
+  ["this.#changeChannel.post('change');", '', '2: onChange runs before a socket opens as another author', 86],
+  ['socket.readyState === socket.OPEN', 'false', '2: onChange runs before a socket opens as another author', 33],
+  ['const TIME_TO_GET_IN = 2000', 'const TIME_TO_GET_IN = 0', '2: a failing route locks no one out', 7],
+  // Only writes take turns.
+  ['!this.#renewal.isDue()', 'false', '4: it writes only at load, to renew, or after an empty look', 1],
+  ['await turnBefore;', '', '4: no write undoes a change()', 26],
+  ['this.#suspensions.add(suspension);', '', "4: onChange does not interrupt the request of the page's own change()", 19],
+  ['this.#lifetime / 2', 'Infinity', '5: the cookie of a running page does not expire', 19],
+  ['Date.now() - this.#wall', '0', '5: the cookie of a running page does not expire', 134],
+  ['this.#refreshes.glance();', '', '6: a page that is shown claims the present author', 49],
+  // Sockets and requests end with their author, and only then.
+  ["outcome !== 'ok' && ", '', '1: a socket with the present claim stays open', 1],
+  ['this.#requests.abort();', '', '1: a socket carries the present claim', 3],
+  ['this.#changesRunning > 0', 'false', "1: a logout's own answer can be read", 1],
+  ['#onPageHide(event) {', '#onPageHide(event) { this.#disconnect();', '1: pagehide closes no socket', 1],
+  ['this.#closing.abort();', '', '7: nothing stays open', 4],
+]);
 
-for (const [code, replacement, rule] of REMOVALS) {
+for (const [code, replacement, rule, seed] of REMOVALS) {
   test(`a change to "${code}" breaks rule ${rule}`, () => {
     assert.ok(CURRENT.source.includes(code), 'the script has changed, so mend this row');
-    return assertFound(CURRENT.source.replace(code, replacement), rule);
+    return assertFound(CURRENT.source.replace(code, replacement), rule, seed);
   });
 }

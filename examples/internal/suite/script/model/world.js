@@ -5,12 +5,15 @@
 
 import {Clock, DAY, Dice} from './clock.js';
 import {WebLock} from './locks.js';
+import {SERVER} from './names.js';
 import {Rules} from './rules.js';
 import {Server} from './server.js';
 import {Tab} from './tab.js';
+import {TurnRules} from './turns.js';
 
 /**
  * @typedef {object} Settings
+ * @property {'chromium' | 'firefox' | 'webkit'} engine which matters only to a page in the back-forward cache
  * @property {boolean} hasLocks is false on plain HTTP
  * @property {boolean} keepsCookies
  * @property {'works' | 'full' | 'local full' | 'blocked'} storage of the session; 'blocked' covers localStorage, locks and channels too
@@ -20,10 +23,12 @@ import {Tab} from './tab.js';
  * @property {number} renewEvery
  * @property {number} releasedReplicas is the share of answers that they give
  * @property {number} refusalCode with which the server closes a socket that it refuses
+ * @property {boolean} acceptsFirst so such a socket is open for a second
  */
 
 /** @type {Settings} */
 const USUAL = {
+  engine: 'chromium',
   hasLocks: true,
   keepsCookies: true,
   storage: 'works',
@@ -33,6 +38,7 @@ const USUAL = {
   renewEvery: DAY,
   releasedReplicas: 0,
   refusalCode: 1006,
+  acceptsFirst: false,
 };
 
 /**
@@ -67,16 +73,18 @@ export class World {
     this.settings = {...USUAL, ...settings};
     this.server = new Server(this.settings);
     this.rules = new Rules(this);
+    this.turns = new TurnRules(this);
   }
 
   /**
    * @param {import('./scripts.js').Script} script
+   * @param {import('./editor.js').Habits} [habits]
    * @param {string} [origin] of the page; all origins here share one site, and so one cookie
    */
-  openTab(script, origin = 'https://pad.example') {
+  openTab(script, habits, origin = SERVER) {
     const tab = new Tab(this, origin);
     this.tabs.add(tab);
-    return tab.addPage(script);
+    return tab.addPage(script, habits);
   }
 
   /** @param {string} origin */
@@ -97,6 +105,12 @@ export class World {
     return this.clock.real() < this.#jar.expires ? this.#jar.token : '';
   }
 
+  /** Returns what Manager.Claim does. */
+  claimForPage() {
+    const cookie = this.cookie();
+    return cookie && !this.server.revoked.has(cookie) ? `authortoken.c.${cookie}` : '';
+  }
+
   /** @param {string} token or "" to delete the cookie */
   setCookie(token) {
     if (this.settings.keepsCookies) {
@@ -108,7 +122,7 @@ export class World {
   setNetwork(network) {
     const comesOnline = this.network === 'offline' && network !== 'offline';
     this.network = network;
-    this.rules.onHindrance(this.pages);
+    this.turns.onHindrance(this.pages);
     for (const page of this.pages) {
       if (network === 'offline') {
         page.dropSockets(1006);
@@ -164,7 +178,7 @@ export class World {
   async #check() {
     await new Promise((drained) => setImmediate(drained));
     if (this.#jar.token && !this.cookie()) {
-      this.rules.onExpiry(this.#jar.expires);
+      this.turns.onExpiry(this.#jar.expires);
       this.#jar.token = '';
     }
     this.rules.afterTask();

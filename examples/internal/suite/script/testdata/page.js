@@ -77,7 +77,18 @@ function connect() {
   Object.assign(window, {socket});
 }
 
-Object.assign(window, {keepAuthor, author, connect, warnings});
+/** No browser does this on request, so it makes garbage until some old garbage has gone. */
+async function collectGarbage() {
+  const pause = () => new Promise((done) => setTimeout(done));
+  const old = new WeakRef(document.createElement('p'));
+  do {
+    await pause(); // until which deref keeps its result alive
+    Array.from({length: 8}, () => new ArrayBuffer(1 << 24));
+    await pause();
+  } while (old.deref());
+}
+
+Object.assign(window, {keepAuthor, author, connect, warnings, collectGarbage});
 document.body.dataset.ready = 'yes';
 if (!query.has('idle')) {
   connect();
