@@ -235,6 +235,7 @@ func fetchObeysItsOwnSignal(t *testing.T, v visit) {
 
 // A page may make a request a second for days. The script could keep one only by a listener or by
 // a reference to it. Without AbortSignal.any, it does keep a listener for a request's own signal.
+// Firefox itself keeps a response whose body stream has been used, for as long as its signal lives.
 func fetchLeavesNothingBehind(t *testing.T, v visit) {
 	for query, init := range map[string]string{"?idle": "{signal: new AbortController().signal}", "?idle&old": "{}"} {
 		ready(v.tab.Open(v.url + "/static" + query)).Eval(`(async () => {
@@ -244,10 +245,11 @@ func fetchLeavesNothingBehind(t *testing.T, v visit) {
 			AbortSignal.prototype.addEventListener = () => listeners++;
 			const init = ` + init + `;
 			await (await author.fetch('/who', init)).text();
-			await (await author.fetch('/who', {...init, method: 'POST'})).body.pipeTo(new WritableStream());
+			await (await author.fetch('/who', {...init, method: 'POST'})).arrayBuffer();
+			await author.fetch('/who', init); // whose body is never read
 			await author.fetch('/redirect?to=/who', {...init, redirect: 'error'}).catch(() => {});
 		})()`)
-		require.Equal(t, "3 0", v.tab.Eval("requests.length + ' ' + listeners"), query)
+		require.Equal(t, "4 0", v.tab.Eval("requests.length + ' ' + listeners"), query)
 		v.tab.Await(`requests.every((reference) => !reference.deref()) || void (window.collecting ??= collectGarbage().then(() => (collecting = null)))`)
 	}
 }

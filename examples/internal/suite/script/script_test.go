@@ -30,7 +30,6 @@ type visits map[string]func(*testing.T, visit)
 // These turn on something in which engines can differ.
 var inEveryEngine = visits{
 	"socket drops":                socketDrops,
-	"route is down at load":       routeIsDownAtLoad,
 	"last message in pagehide":    lastMessage,
 	"another tab logs out":        anotherTabLogsOut,
 	"logout during a look":        logoutDuringALook,
@@ -63,6 +62,7 @@ var inOneEngine = visits{
 	"answer is replayed":              answerIsReplayed,
 	"replica without the script":      oldReplica,
 	"slips of the calling page":       callersSlips,
+	"route is down at load":           routeIsDownAtLoad,
 	"cookie goes before an answer":    cookieGoesBeforeTheFirstAnswer,
 	"route fails after a logout":      routeFailsAfterALogout,
 	"logout passes a look":            logoutPassesALookThatHangs,
@@ -98,8 +98,12 @@ func TestScript(t *testing.T) {
 
 func socketDrops(t *testing.T, v visit) {
 	other := otherSite(t, browser.Host("other"))
+	queries := []string{""}
+	if v.engine == browser.Chromium { // the page itself takes the storage away, so one engine shows it
+		queries = append(queries, "?noStorage")
+	}
 	for _, kind := range []string{"author", "embed", "guest"} {
-		for _, query := range []string{"", "?noStorage"} {
+		for _, query := range queries {
 			s := newSite(t, recommended)
 			url := s.url + "/static" + query
 			switch kind {

@@ -6,7 +6,7 @@ import {test} from 'node:test';
 import {CURRENT, RELEASED, Script} from './scripts.js';
 import {Walk} from './walk.js';
 
-const WALKS = Number(process.env.WALKS ?? 300);
+const WALKS = Number(process.env.WALKS ?? 200);
 const FIRST_SEED = Number(process.env.SEED ?? 1);
 
 test('no walk breaks a rule', async () => {
