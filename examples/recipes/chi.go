@@ -1,7 +1,6 @@
 package recipes
 
 import (
-	"io"
 	"net/http"
 
 	"github.com/go-chi/chi/v5"
@@ -12,9 +11,8 @@ import (
 // Chi takes the middleware as it is.
 func Chi(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	router := chi.NewRouter()
-	router.With(tokens.Middleware).Get("/p/{pad}", func(w http.ResponseWriter, r *http.Request) {
-		_, _ = io.WriteString(w, page(r.Context()))
-	})
+	router.With(tokens.Middleware).Get("/p/{pad}", writeAuthor)
+	router.With(tokens.Require).Post("/p/{pad}/save", writeAuthor)
 	router.Handle("/authortoken.js", authortoken.ScriptHandler())
 	router.With(tokens.Middleware).Handle("/hello", tokens.HelloHandler())
 	router.Handle("/socket/", socket)

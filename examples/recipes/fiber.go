@@ -1,6 +1,7 @@
 package recipes
 
 import (
+	"fmt"
 	"net/http"
 
 	"github.com/gofiber/contrib/v3/websocket"
@@ -10,11 +11,24 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes/fiberauth"
 )
 
-// Fiber serves the page and the socket with Fiber and its contrib websocket.
+// Fiber serves the page, an import, an export and the socket with Fiber and its contrib websocket.
 func Fiber(tokens *authortoken.Manager) *fiber.App {
 	app := fiber.New()
 	app.Get("/p/:pad", fiberauth.Middleware(tokens), func(c fiber.Ctx) error {
-		return c.SendString(page(c.Context()))
+		return c.SendString(author(c.Context()))
+	})
+	app.Post("/p/:pad/import", fiberauth.Require(tokens), func(c fiber.Ctx) error {
+		token, _ := authortoken.FromContext(c.Context())
+		file, err := c.FormFile("file")
+		if err != nil {
+			return fiber.NewError(fiber.StatusBadRequest, "The form has no file.")
+		}
+		return c.SendString(fmt.Sprint(token.Hash(), " imported ", file.Size, " bytes"))
+	})
+	app.Get("/p/:pad/export", fiberauth.Require(tokens), func(c fiber.Ctx) error {
+		token, _ := authortoken.FromContext(c.Context()) // check here that this author may read the pad
+		c.Attachment("pad.txt")
+		return c.SendString("exported for " + token.Hash())
 	})
 	app.Get("/authortoken.js", fiberauth.Handler(authortoken.ScriptHandler()))
 	app.All("/hello", fiberauth.Handler(tokens.Middleware(tokens.HelloHandler())))

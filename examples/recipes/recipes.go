@@ -1,5 +1,5 @@
 // Package recipes shows authortoken in the common routers and socket libraries,
-// one to a file. Each page and socket answers with the author's Hash. A socket that
+// one to a file. Each page, save route and socket answers with the author's Hash. A socket that
 // Resolve refuses is closed, which makes the page's script ask again who its visitor is.
 package recipes
 
@@ -28,7 +28,7 @@ func reply(token authortoken.Token, err error) Reply {
 	return Reply{Author: token.Hash()}
 }
 
-func page(ctx context.Context) string {
+func author(ctx context.Context) string {
 	token, _ := authortoken.FromContext(ctx)
 	return token.Hash()
 }

@@ -106,11 +106,14 @@ func (s site) check(t *testing.T, shake handshake, refusal string) {
 	assert.Contains(t, foreign.Error, refusal)
 }
 
+func init() { gin.SetMode(gin.TestMode) }
+
+var routers = map[string]func(*authortoken.Manager, http.Handler) http.Handler{
+	"ServeMux": recipes.ServeMux, "chi": recipes.Chi, "gin": recipes.Gin, "echo": recipes.Echo,
+}
+
 func TestRoutersAndWebSockets(t *testing.T) {
-	gin.SetMode(gin.TestMode)
-	for routerName, router := range map[string]func(*authortoken.Manager, http.Handler) http.Handler{
-		"ServeMux": recipes.ServeMux, "chi": recipes.Chi, "gin": recipes.Gin, "echo": recipes.Echo,
-	} {
+	for routerName, router := range routers {
 		for socketName, socket := range map[string]func(*authortoken.Manager) http.Handler{
 			"coder": recipes.CoderSocket, "gorilla": recipes.GorillaSocket,
 		} {

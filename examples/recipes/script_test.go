@@ -3,13 +3,11 @@ package recipes_test
 import (
 	"fmt"
 	"io"
-	"log/slog"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
 	"testing"
 
-	"github.com/gin-gonic/gin"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -73,9 +71,7 @@ func (h hosted) outage(tab browser.Tab, meanwhile func()) string {
 
 func TestSocketsWithTheScript(t *testing.T) {
 	need.NodeModule(t, "socket.io-client")
-	gin.SetMode(gin.TestMode)
-	m, err := authortoken.New(authortoken.Config{Renew: true, Guests: true, DisableLegacy: true, Logger: slog.New(slog.DiscardHandler)})
-	require.NoError(t, err)
+	m := withGuests(t)
 	socketIO, err := recipes.SocketIO(m)
 	require.NoError(t, err)
 	defer socketIO.Close(nil)

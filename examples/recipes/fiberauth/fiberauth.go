@@ -17,12 +17,25 @@ import (
 
 // Middleware is [authortoken.Manager.Middleware] for Fiber. Later handlers get the
 // token from authortoken.FromContext(c.Context()).
-func Middleware(m *authortoken.Manager) fiber.Handler {
+func Middleware(m *authortoken.Manager) fiber.Handler { return wrap(m.Middleware) }
+
+// Require is [authortoken.Manager.Require] for Fiber. It answers 403, or else later
+// handlers get the token from authortoken.FromContext(c.Context()).
+func Require(m *authortoken.Manager) fiber.Handler { return wrap(m.Require) }
+
+// wrap goes on to the route's later handlers if the middleware calls its own next one.
+func wrap(middleware func(http.Handler) http.Handler) fiber.Handler {
 	return func(c fiber.Ctx) error {
-		var token authortoken.Token
-		keep := func(_ http.ResponseWriter, r *http.Request) { token, _ = authortoken.FromContext(r.Context()) }
-		serve(c, m.Middleware(http.HandlerFunc(keep)).ServeHTTP)
-		c.SetContext(authortoken.NewContext(c.Context(), token))
+		passed := false
+		next := http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			passed = true
+			token, _ := authortoken.FromContext(r.Context())
+			c.SetContext(authortoken.NewContext(c.Context(), token))
+		})
+		serve(c, middleware(next).ServeHTTP)
+		if !passed {
+			return nil
+		}
 		return c.Next()
 	}
 }

@@ -3,6 +3,7 @@ package fiberauth
 import (
 	"crypto/tls"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -235,5 +236,36 @@ func TestForgedRequestIsRefused(t *testing.T) {
 	}
 	for _, own := range [][]string{{"Sec-Fetch-Site: same-origin"}, {"Origin: https://pad.test", "Host: pad.test"}} {
 		assert.Equal(t, "cleared", do("POST /forget", own...).body, own)
+	}
+}
+
+func TestRequire(t *testing.T) {
+	const cookie, guest = "Cookie: token=t.abcd", "Authortoken-Claim: authortoken.g.abcdefghij1234567890"
+	m, app := manager(t, authortoken.Config{Renew: true, Guests: true, Logger: slog.New(slog.DiscardHandler)}), fiber.New()
+	revoke := func(c fiber.Ctx) error {
+		assert.NoError(t, Set(m, c, authortoken.NewToken()))
+		return c.Next()
+	}
+	app.Use(Middleware(m))
+	app.Post("/save", Require(m), secret)
+	app.Post("/revoked", revoke, Require(m), secret)
+	send := listen(t, app)
+	passes, isRefused := wanting(t, http.StatusOK, send), wanting(t, http.StatusForbidden, send)
+
+	assert.Equal(t, "is t.abcd", passes("POST /save", cookie).body)
+	first := passes("POST /save", guest)
+	assert.Regexp(t, `^is t\.[\w-]{20}$`, first.body)
+	assert.Equal(t, first.body, passes("POST /save", guest).body)
+	assert.Empty(t, first.cookies)
+	assert.Equal(t, []string{"Cookie, Authortoken-Claim"}, first.header["Vary"])
+
+	for _, refusal := range []answer{
+		isRefused("POST /save"),
+		isRefused("POST /save", cookie, guest),
+		isRefused("POST /save", cookie, "Origin: https://other.test"),
+		isRefused("POST /revoked", cookie),
+	} {
+		assert.Regexp(t, `^authortoken: .*\n$`, refusal.body)
+		assert.Equal(t, "text/plain; charset=utf-8", refusal.header.Get("Content-Type"))
 	}
 }

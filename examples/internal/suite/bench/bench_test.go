@@ -66,7 +66,7 @@ func BenchmarkRenew(b *testing.B) {
 
 func BenchmarkRecommended(b *testing.B) {
 	m, _ := ensures(b, recommended)
-	runMiddleware(b, m.Middleware, handRenewingMiddleware)
+	runMiddleware(b, visitors(b, authortoken.Token.Secret), m.Middleware, handRenewingMiddleware)
 }
 
 func TestPeersSendTheSameHeaders(t *testing.T) {
@@ -79,6 +79,7 @@ func TestPeersSendTheSameHeaders(t *testing.T) {
 	}
 	require.Equal(t, headers(m.Middleware), headers(handRenewingMiddleware))
 	require.Equal(t, headers(authortoken.Middleware), headers(handMiddleware))
+	require.Equal(t, headers(m.Require), headers(handRequire))
 }
 
 func BenchmarkFirstVisit(b *testing.B) {
@@ -90,15 +91,33 @@ func BenchmarkFirstVisit(b *testing.B) {
 	run(b, "hand-written", all, func(w http.ResponseWriter, v *visitor) bool { return handEnsure(w, v.r) != "" })
 }
 
-func BenchmarkMiddleware(b *testing.B) { runMiddleware(b, authortoken.Middleware, handMiddleware) }
+func BenchmarkMiddleware(b *testing.B) {
+	runMiddleware(b, visitors(b, authortoken.Token.Secret), authortoken.Middleware, handMiddleware)
+}
+
+// The requests are the POSTs of author.fetch.
+func BenchmarkRequire(b *testing.B) {
+	all := visitors(b, authortoken.Token.Secret)
+	for _, v := range all {
+		v.r.Method = http.MethodPost
+		v.r.Header.Set("Origin", "https://pad.example")
+		v.r.Header.Set("Sec-Fetch-Site", "same-origin")
+		v.r.Header.Set("Sec-Fetch-Mode", "same-origin")
+		v.r.Header.Set("Sec-Fetch-Dest", "empty")
+		v.r.Header.Set(authortoken.ClaimHeader, "authortoken.c."+v.token.Fingerprint())
+	}
+	m, _ := ensures(b, recommended)
+	runMiddleware(b, all, m.Require, handRequire)
+}
 
 type middleware func(http.Handler) http.Handler
 
-func runMiddleware(b *testing.B, ours, peer middleware) {
+func runMiddleware(b *testing.B, all []visitor, ours, peer middleware) {
 	b.Helper()
-	all, found := visitors(b, authortoken.Token.Secret), false
+	var found bool
 	serves := func(h http.Handler) contender {
 		return func(w http.ResponseWriter, v *visitor) bool {
+			found = false
 			h.ServeHTTP(w, v.r)
 			return found
 		}
@@ -136,7 +155,7 @@ func BenchmarkResolve(b *testing.B) {
 func BenchmarkResolveWithClaim(b *testing.B) {
 	all := handshakes(b)
 	for _, v := range all {
-		v.r.Header.Set("Sec-WebSocket-Protocol", "authortoken, authortoken.c."+v.token.Hash()[:16])
+		v.r.Header.Set("Sec-WebSocket-Protocol", "authortoken, authortoken.c."+v.token.Fingerprint())
 	}
 	run(b, "authortoken", all, resolves)
 	run(b, "hand-written", all, func(_ http.ResponseWriter, v *visitor) bool { return handResolveClaim(v.r) == v.secret })

@@ -120,6 +120,41 @@ func handResolveClaim(r *http.Request) string {
 	return ""
 }
 
+// handResolveRequest is handResolve for a request that may say where it comes from.
+func handResolveRequest(r *http.Request) string {
+	switch r.Header.Get("Sec-Fetch-Site") {
+	case "":
+		return handResolve(r)
+	case "same-origin", "none":
+		if c, err := r.Cookie("token"); err == nil && handValid(c.Value) {
+			return c.Value
+		}
+	}
+	return ""
+}
+
+// handRequire confirms a request's author by the cookie, and by the claim if it has one. It
+// knows no guests, and does not look for a cookie that the response replaces.
+func handRequire(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "private, no-cache")
+		w.Header().Set("Vary", "Cookie, Authortoken-Claim")
+		token := handResolveRequest(r)
+		if token == "" {
+			http.Error(w, "no author", http.StatusForbidden)
+			return
+		}
+		if claim := r.Header.Get("Authortoken-Claim"); claim != "" {
+			sum := sha256.Sum256([]byte(token))
+			if claim != "authortoken.c."+hex.EncodeToString(sum[:8]) {
+				http.Error(w, "another author", http.StatusForbidden)
+				return
+			}
+		}
+		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), handKey{}, token)))
+	})
+}
+
 // bareOpen is securecookie at its fastest: encrypted, with NopEncoder.
 func bareOpen(codec *securecookie.SecureCookie, r *http.Request) (token []byte) {
 	if c, err := r.Cookie("token"); err != nil || codec.Decode("token", c.Value, &token) != nil {

@@ -23,6 +23,7 @@ func TestCaddyLogsNoPass(t *testing.T) {
 		r, err := http.NewRequestWithContext(t.Context(), http.MethodGet, p.URL+"/socket", nil)
 		require.NoError(t, err)
 		r.Header.Set("Sec-WebSocket-Protocol", "authortoken, authortoken."+pass)
+		r.Header.Set("Authortoken-Claim", "authortoken."+pass)
 		resp, err := p.Client.Do(r)
 		require.NoError(t, err)
 		require.NoError(t, resp.Body.Close())
