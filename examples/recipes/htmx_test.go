@@ -87,34 +87,24 @@ func writeInEachWay(tab browser.Tab, author string) (lines []string) {
 	return lines
 }
 
-func TestHtmxKeepsOneAuthor(t *testing.T) {
-	for _, engine := range browser.Engines {
-		t.Run(string(engine), func(t *testing.T) {
-			t.Parallel()
-			first := browser.Launch(t, engine, browser.Blocked).Tab(t)
-			for _, visitor := range []string{"tab", "embed", "guest"} {
-				t.Run(visitor, func(t *testing.T) {
-					s, tab := newHtmxSite(t), first.For(t)
-					page := s.url
-					switch visitor {
-					case "embed":
-						page = browser.Page(browser.Serve(t, "https", browser.Host("blog"), browser.Echo), browser.Frame, s.url)
-					case "guest":
-						s.DropCookies("/")
-					}
-					author := streamedAuthor(tab.Open(page), "")
-					want := writeInEachWay(tab, author)
-					assert.Equal(t, author, streamedAuthor(tab.Reload(), ""))
-					want = append(want, writeInEachWay(tab, author)...)
-					assert.Equal(t, want, s.lines())
-					assert.EqualValues(t, 2, s.Count("/socket").Load(), "each load opens one socket")
-
-					tab.Eval(`void document.querySelector('#logout').click()`)
-					streamedAuthor(tab, author)
-				})
-			}
-		})
+func htmxKeepsOneAuthor(t *testing.T, tab browser.Tab, visitor string) {
+	s := newHtmxSite(t)
+	page := s.url
+	switch visitor {
+	case "embed":
+		page = browser.Page(browser.Serve(t, "https", browser.Host("blog"), browser.Echo), browser.Frame, s.url)
+	case "guest":
+		s.DropCookies("/")
 	}
+	author := streamedAuthor(tab.Open(page), "")
+	want := writeInEachWay(tab, author)
+	assert.Equal(t, author, streamedAuthor(tab.Reload(), ""))
+	want = append(want, writeInEachWay(tab, author)...)
+	assert.Equal(t, want, s.lines())
+	assert.EqualValues(t, 2, s.Count("/socket").Load(), "each load opens one socket")
+
+	tab.Eval(`void document.querySelector('#logout').click()`)
+	assert.NotEqual(t, author, streamedAuthor(tab, author))
 }
 
 func TestHtmxInChromium(t *testing.T) {

@@ -54,6 +54,7 @@ func host(t *testing.T, recipe http.Handler, page string) hosted {
 	mux.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<!doctype html><body>"+page) })
 	mux.Handle("/plant", browser.Plant)
 	mux.Handle("/socketio.js", http.FileServer(http.Dir(".")))
+	mux.Handle("/etherpad.js", http.FileServer(http.Dir(".")))
 	mux.Handle("/socket.io.esm.min.js", http.FileServer(http.Dir(need.NodeModule(t, "socket.io-client")+"/dist")))
 	front := browser.NewFront(mux)
 	url := browser.Serve(t, "https", browser.Host("pad"), front)
@@ -69,7 +70,21 @@ func (h hosted) outage(tab browser.Tab, meanwhile func()) string {
 	return tab.Await("document.title")
 }
 
+func TestInEachBrowser(t *testing.T) {
+	for _, engine := range browser.Engines {
+		t.Run(string(engine), func(t *testing.T) {
+			t.Parallel()
+			tab := browser.Launch(t, engine, browser.Blocked).Tab(t)
+			for _, visitor := range []string{"tab", "embed", "guest"} {
+				t.Run("htmx/"+visitor, func(t *testing.T) { htmxKeepsOneAuthor(t, tab.For(t), visitor) })
+			}
+			t.Run("import", func(t *testing.T) { aRefusedImportIsStillToldAfterTheReload(t, tab.For(t)) })
+		})
+	}
+}
+
 func TestSocketsWithTheScript(t *testing.T) {
+	t.Parallel()
 	need.NodeModule(t, "socket.io-client")
 	m := withGuests(t)
 	socketIO, err := recipes.SocketIO(m)

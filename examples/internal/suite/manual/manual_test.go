@@ -99,13 +99,13 @@ func TestLinksLeadToFilesAndHeadings(t *testing.T) {
 		}
 		if _, err := os.Stat(path); assert.NoError(t, err, page) && anchor != "" {
 			heading := regexp.MustCompile(`(?mi)^#+ ` + strings.ReplaceAll(anchor, "-", "[ -]") + `\r?$`)
-			assert.True(t, heading.MatchString(strings.ReplaceAll(read(t, path), ".", "")), "%s links to %s", page, link)
+			assert.True(t, heading.MatchString(strings.NewReplacer(".", "", "'", "").Replace(read(t, path))), "%s links to %s", page, link)
 		}
 	})
 }
 
 func TestEveryConfigFieldHasARow(t *testing.T) {
-	page := read(t, need.Path("doc/configuration.md"))
+	page := read(t, need.Path("doc/server.md"))
 	for field := range reflect.TypeFor[authortoken.Config]().Fields() {
 		assert.Contains(t, page, "\n| `"+field.Name+"` |")
 	}
