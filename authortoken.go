@@ -257,7 +257,7 @@ func (p *problems) checkCookie(name string, c Config) {
 // isCookiePath reports whether a browser can ask for a URL that starts with path, as it
 // is spelled. See https://url.spec.whatwg.org/#path-state.
 func isCookiePath(path string) bool {
-	isEncodedByBrowsers := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune("?#\"<>\\`{}", c) }
+	isEncodedByBrowsers := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune("?#\"<>\\^`{|}", c) }
 	if path[0] != '/' || strings.Contains(path, ";") || strings.ContainsFunc(path, isEncodedByBrowsers) {
 		return false
 	}

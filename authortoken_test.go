@@ -22,7 +22,7 @@ func TestNewRefusesBadFields(t *testing.T) {
 		"Prefix": {{Prefix: "a b"}, {Prefix: "a;"}, {Prefix: "a.b"}, {Prefix: "é"}, {Prefix: strings.Repeat("a", 5000)}},
 		"Path": {
 			{Path: "pads"}, {Path: "/a;b"}, {Path: "/a\r\n"}, {Path: "/a b"}, {Path: "/é"}, {Path: "/a?b"},
-			{Path: "/p/{pad}"}, {Path: "/a`"}, {Path: "/a/../p"}, {Path: "/a/."}, {Path: "/./p"}, {Path: "/a/%2E%2e/p"}, {Path: "/a/.%2e"},
+			{Path: "/p/{pad}"}, {Path: "/a`"}, {Path: "/a^"}, {Path: "/a|"}, {Path: "/a/../p"}, {Path: "/a/."}, {Path: "/./p"}, {Path: "/a/%2E%2e/p"}, {Path: "/a/.%2e"},
 			{Path: "/" + strings.Repeat("a", 1024)}, {Prefix: "__Host-", Path: "/p"}, {Prefix: "__hOsT-x", Path: "/p"},
 		},
 		"Domain": {
