@@ -226,7 +226,7 @@ func serveWith(ctx context.Context, next http.Handler, w http.ResponseWriter, r 
 func copyRoute(to, from *http.Request) {
 	to.Pattern = from.Pattern
 	for segment := range strings.SplitSeq(from.Pattern, "/") {
-		if strings.HasPrefix(segment, "{") && segment != "{$}" {
+		if strings.HasPrefix(segment, "{") {
 			name := strings.Trim(segment, "{.}")
 			to.SetPathValue(name, from.PathValue(name))
 		}

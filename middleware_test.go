@@ -492,6 +492,7 @@ func TestAnUploadsTemporaryFileIsRemoved(t *testing.T) {
 	recovering := func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			defer func() { assert.NotNil(t, recover()) }()
+			assert.NoError(t, r.ParseForm()) // which leaves a multipart body alone
 			next.ServeHTTP(w, r)
 		})
 	}
