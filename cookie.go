@@ -94,14 +94,6 @@ func (c *cookie) hasScope(path, domain string) bool {
 	return path == c.path && strings.EqualFold(domain, c.domain)
 }
 
-// encode returns the value with which c holds t.
-func (c *cookie) encode(t Token) (string, error) {
-	if c.writesSealed {
-		return c.keys.seal(c.name, t)
-	}
-	return t.Secret(), nil
-}
-
 // A reading is what a request's cookies say. Its token is zero if none is valid.
 type reading struct {
 	token     Token

@@ -56,7 +56,8 @@ var (
 	errHelloDown         = fmt.Errorf("%w: the request has no cookie, and the hello route has not answered the page; if this goes on, check the URL that keepAuthor is given", ErrNoToken)
 	errNoCookieOrPass    = fmt.Errorf("%w: neither the hello route nor this request got a cookie; wrap the hello route in Middleware, and set Config.Guests for browsers that keep none", ErrNoToken)
 
-	errSuperseded = fmt.Errorf("%w: the response replaces or clears the request's cookie, as when it is revoked; reload the page", ErrTokenChanged)
+	errSuperseded  = fmt.Errorf("%w: the response replaces or clears the request's cookie, as when it is revoked; reload the page", ErrTokenChanged)
+	errRelayedForm = fmt.Errorf("%w: the embed cookie does not count on a form that a service worker relays; have the worker leave forms alone, or use the script's fetch", ErrCrossOrigin)
 
 	errNotAClaim = fmt.Errorf("%w: the %s header holds no claim; send only what the script's claim() returns", ErrInvalidToken, ClaimHeader)
 	errBadClaim  = fmt.Errorf(`%w: what starts with "authortoken." is not a claim that this release knows; send only what the script's claim() returns`, ErrInvalidToken)

@@ -185,13 +185,19 @@ func (m *Manager) confirm(h http.Header, r *http.Request) (Token, error) {
 	if err != nil {
 		return Token{}, err
 	}
-	if claim, _ := findClaim(r, ""); strings.HasPrefix(claim, claimPrefix+passPrefix) {
+	if m.mayBeForgedForm(r) {
+		return Token{}, errRelayedForm
+	}
+	claim, hasClaim := findClaim(r, "")
+	if strings.HasPrefix(claim, claimPrefix+passPrefix) {
 		return t, nil // a guest has no cookie to be replaced
 	}
 	if m.isSuperseded(t, h, r) {
 		return Token{}, errSuperseded
 	}
-	m.endRunOfGuests()
+	if hasClaim { // so the hello route gets cookies, and makes guests only of those who have none
+		m.endRunOfGuests()
+	}
 	return t, nil
 }
 
@@ -324,11 +330,12 @@ func (m *Manager) addCookie(r *http.Request, t Token) error {
 	}
 	pairs := m.otherCookiePairs(r.Header["Cookie"])
 	if !t.IsZero() {
-		value, err := m.own.encode(t)
+		line, err := write{m.own, t}.line(true)
 		if err != nil {
 			return err
 		}
-		pairs = append(pairs, m.own.name+"="+value)
+		pair, _, _ := strings.Cut(line, ";")
+		pairs = append(pairs, pair)
 	}
 	if r.Header == nil {
 		r.Header = http.Header{}

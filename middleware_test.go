@@ -338,26 +338,33 @@ func TestOneTokenAcrossAWrapperWithItsOwnHeaders(t *testing.T) {
 func TestRequire(t *testing.T) {
 	const cookieB, foreign = "Cookie: token=" + secretB, "Origin: https://other.example"
 	changed, none, crossOrigin := authortoken.ErrTokenChanged, authortoken.ErrNoToken, authortoken.ErrCrossOrigin
+	relayed := func(headers ...string) []string {
+		return append(headers, sameOrigin, fetch, "Sec-Fetch-Mode: same-origin", "Origin: https://pad.example")
+	}
 	for name, c := range map[string]struct {
 		headers []string
 		want    string
 		err     error
 	}{
-		"a plain form":           {[]string{cookieA, sameOrigin, document}, secretA, nil},
-		"curl":                   {[]string{cookieA}, secretA, nil},
-		"a tab":                  {[]string{cookieA, claiming(claimA)}, secretA, nil},
-		"an embed":               {[]string{embedA, claiming(claimA)}, secretA, nil},
-		"a guest":                {[]string{claiming(claimGuest)}, guestA, nil},
-		"a guest's socket":       {[]string{handshake, "Sec-WebSocket-Protocol: authortoken, " + claimGuest}, guestA, nil},
-		"a trusted origin":       {[]string{cookieA, crossSite, "Origin: https://app.example"}, secretA, nil},
-		"no cookie":              {nil, "", none},
-		"a stale page":           {[]string{cookieB, claiming(claimA)}, "", changed},
-		"after a logout":         {[]string{claiming(claimA)}, "", none},
-		"a legacy token":         {[]string{claiming(secretA)}, "", authortoken.ErrInvalidToken},
-		"another site's form":    {[]string{cookieA, crossSite, document, foreign}, "", crossOrigin},
-		"the same on plain HTTP": {[]string{cookieA, foreign}, "", crossOrigin},
-		"another site's guest":   {[]string{crossSite, foreign, claiming(claimGuest)}, "", crossOrigin},
-		"a sibling's form":       {[]string{cookieA, "Sec-Fetch-Site: same-site", "Origin: https://a.pad.example"}, "", crossOrigin},
+		"a plain form":                {[]string{cookieA, sameOrigin, document}, secretA, nil},
+		"curl":                        {[]string{cookieA}, secretA, nil},
+		"a tab":                       {[]string{cookieA, claiming(claimA)}, secretA, nil},
+		"an embed":                    {[]string{embedA, claiming(claimA)}, secretA, nil},
+		"a guest":                     {[]string{claiming(claimGuest)}, guestA, nil},
+		"a guest's socket":            {[]string{handshake, "Sec-WebSocket-Protocol: authortoken, " + claimGuest}, guestA, nil},
+		"a trusted origin":            {[]string{cookieA, crossSite, "Origin: https://app.example"}, secretA, nil},
+		"no cookie":                   {nil, "", none},
+		"a stale page":                {[]string{cookieB, claiming(claimA)}, "", changed},
+		"after a logout":              {[]string{claiming(claimA)}, "", none},
+		"a legacy token":              {[]string{claiming(secretA)}, "", authortoken.ErrInvalidToken},
+		"another site's form":         {[]string{cookieA, crossSite, document, foreign}, "", crossOrigin},
+		"the same on plain HTTP":      {[]string{cookieA, foreign}, "", crossOrigin},
+		"another site's guest":        {[]string{crossSite, foreign, claiming(claimGuest)}, "", crossOrigin},
+		"a relayed form":              {relayed(cookieA), secretA, nil},
+		"an embed's fetch":            {relayed(embedA, claiming(claimA)), secretA, nil},
+		"an embed's form":             {[]string{embedA, sameOrigin, iframe}, secretA, nil},
+		"another site's relayed form": {relayed(embedA), "", crossOrigin},
+		"a sibling's form":            {[]string{cookieA, "Sec-Fetch-Site: same-site", "Origin: https://a.pad.example"}, "", crossOrigin},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m, log := logged(t, authortoken.Config{Renew: true, Guests: true, TrustedOrigins: []string{"https://app.example"}})
@@ -426,14 +433,18 @@ func TestRequireWithoutAManager(t *testing.T) {
 	}
 }
 
-func TestACookieBehindRequireEndsARunOfGuests(t *testing.T) {
-	for header, want := range map[string]int{cookieA: 0, claiming(claimGuest): 1} {
+func TestAClaimedCookieEndsARunOfGuests(t *testing.T) {
+	for r, want := range map[*http.Request]int{
+		get(cookieA, claiming(claimA)): 0,
+		get(cookieA):                   1, // a proxy may still keep cookies from the sockets
+		get(claiming(claimGuest)):      1,
+	} {
 		m, log := logged(t, authortoken.Config{Guests: true})
 		for range 20 {
 			serve(m.HelloHandler(), request("GET", helloURL+"nonce=1&guest=new"))
-			serve(m.Require(echoHash), get(header))
+			serve(m.Require(echoHash), r)
 		}
-		assert.Equal(t, want, warnings(log), header)
+		assert.Equal(t, want, warnings(log), r.Header)
 	}
 }
 
@@ -553,4 +564,9 @@ func TestAddCookie(t *testing.T) {
 	manager(t, authortoken.Config{}).AddCookie(nil, authortoken.NewToken())
 	(*authortoken.Manager)(nil).AddCookie(get(), authortoken.NewToken())
 	assert.Equal(t, 2, warnings(log))
+}
+
+func TestRequireAdmitsAnEmbedsRelayedLink(t *testing.T) {
+	r := get(embedA, sameOrigin, fetch, "Sec-Fetch-Mode: navigate")
+	assert.Equal(t, token(t, secretA).Hash(), serve(authortoken.Require(echoHash), r).Body.String())
 }

@@ -28,6 +28,13 @@ func (m *Manager) mayUseCookie(r *http.Request) bool {
 	return m.isTrusted(r)
 }
 
+// mayBeForgedForm reports whether r may be another site's form, although mayUseCookie has
+// passed it. Firefox and WebKit call all that a service worker relays same-origin, and
+// WebKit can give it the worker's Referer. But such a form still lacks the own cookie.
+func (m *Manager) mayBeForgedForm(r *http.Request) bool {
+	return !hasSafeMethod(r) && isRelayed(r) && m.read(r).fromEmbed
+}
+
 // isTrusted reports whether r comes from one of Config.TrustedOrigins.
 func (m *Manager) isTrusted(r *http.Request) bool {
 	return slices.Contains(m.trustedOrigins, canonicalOrigin(originOf(r)))

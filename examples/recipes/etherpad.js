@@ -38,7 +38,8 @@ export async function start(connect, showMessage) {
  */
 export async function importFile(author, url, form, showMessage) {
   importIsUnconfirmed = true;
-  const response = await author.fetch(url, {method: 'POST', body: form}).catch(() => undefined);
+  // A redirect to a login page must not pass for a success.
+  const response = await author.fetch(url, {method: 'POST', body: form, redirect: 'error'}).catch(() => undefined);
   if (!response?.ok) {
     showMessage(IMPORT_FAILED);
     return undefined;

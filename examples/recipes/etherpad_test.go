@@ -2,6 +2,7 @@ package recipes_test
 
 import (
 	"fmt"
+	"net/http"
 	"net/http/httputil"
 	"net/url"
 	"testing"
@@ -33,6 +34,11 @@ func aRefusedImportIsStillToldAfterTheReload(t *testing.T, tab browser.Tab) {
 	h := host(t, httputil.NewSingleHostReverseProxy(fiber), etherpadPage)
 	author := tab.Open(h.url).Await("document.title")
 	assert.Regexp(t, "^"+author+`\w+ imported 5 bytes$`, tab.Eval("upload()"))
+
+	undo := h.Route("/p/x/import", http.RedirectHandler("/", http.StatusSeeOther).ServeHTTP)
+	assert.Empty(t, tab.Eval("upload()"), "a login page is no success")
+	undo()
+	assert.NotEmpty(t, tab.Eval("upload()"))
 
 	tab.DeleteCookie()
 	tab.Eval("void setTimeout(upload)")

@@ -37,7 +37,7 @@ func Htmx(tokens *authortoken.Manager, save func(author authortoken.Token, text 
 	mux.Handle("GET /socket", tokens.Require(http.HandlerFunc(s.socket)))
 	mux.Handle("GET /events", tokens.Require(http.HandlerFunc(streamEvents)))
 	mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(http.HandlerFunc(tokens.Clear)))
-	return http.MaxBytesHandler(mux, maxHtmxBody)
+	return mux
 }
 
 type htmxServer struct {
@@ -50,6 +50,7 @@ func (s htmxServer) page(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s htmxServer) form(w http.ResponseWriter, r *http.Request) {
+	r.Body = http.MaxBytesReader(w, r.Body, maxHtmxBody)
 	text := r.PostFormValue("text")
 	if text == "" {
 		http.Error(w, "The form has no text, or is too large.", http.StatusBadRequest)
@@ -59,6 +60,7 @@ func (s htmxServer) form(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s htmxServer) upload(w http.ResponseWriter, r *http.Request) {
+	r.Body = http.MaxBytesReader(w, r.Body, maxHtmxBody)
 	file, _, err := r.FormFile("file")
 	if err != nil {
 		http.Error(w, "The form has no file, or is too large.", http.StatusBadRequest)

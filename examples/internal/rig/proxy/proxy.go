@@ -138,7 +138,7 @@ func apache(t *testing.T, u Upstreams, edits ...Edit) Proxy {
 func haproxy(t *testing.T, u Upstreams, edits ...Edit) Proxy {
 	t.Helper()
 	binary, s := need.Program(t, "haproxy", "/usr/sbin/haproxy"), newSetup(t)
-	conf := s.save("haproxy.cfg", "global\nmaxconn 500\n"+s.block("haproxy", u, edits, ":443", s.addr))
+	conf := s.save("haproxy.cfg", "global\nmaxconn 500\n"+s.block("haproxy", u, edits, "bind :443", "bind "+s.addr))
 	need.Start(t, exec.Command(binary, "-W", "-db", "-f", conf), "Loading success")
 	return s.Proxy
 }

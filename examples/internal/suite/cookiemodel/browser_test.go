@@ -7,6 +7,7 @@
 //	exceptions  the cases that no response can get right
 //	walks       seeded paths through a world
 //	replay      those paths in real browsers
+//	forms       forged forms, in those browsers too
 //	rollout     the same browser among replicas whose Config is changing
 package cookiemodel
 
