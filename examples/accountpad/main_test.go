@@ -205,7 +205,7 @@ func TestEveryStateFitsAPhone(t *testing.T) {
 	tab.Fits("account-erased")
 }
 
-// This follows doc/authors.md on a login provider that answers with a form_post.
+// This follows authordb's README on a login provider that answers with a form_post.
 func loginProvidersFormPost(t *testing.T, tab browser.Tab) {
 	tokens, err := authortoken.New(authortoken.Config{Renew: true})
 	require.NoError(t, err)

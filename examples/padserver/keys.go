@@ -8,7 +8,7 @@ import (
 
 // parseKeys reads the comma-separated base64 keys of PAD_KEYS, newest first.
 // With none, the cookie is plain. A server that already has visitors also needs
-// Config.AlsoAccept for a while; see doc/configuration.md.
+// Config.AlsoAccept for a while; see doc/deployment.md.
 func parseKeys(list string) ([][]byte, error) {
 	if list == "" {
 		return nil, nil

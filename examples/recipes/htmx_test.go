@@ -3,6 +3,8 @@ package recipes_test
 import (
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -32,15 +34,18 @@ func newHtmxSite(t *testing.T) *htmxSite {
 	t.Helper()
 	tokens := withGuests(t)
 	s := &htmxSite{tokens: tokens}
-	mux := http.NewServeMux()
-	mux.Handle("/", recipes.Htmx(tokens, func(author authortoken.Token, text string) {
+	save := func(author authortoken.Token, text string) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.saved = append(s.saved, author.Fingerprint()+": "+text)
-	}))
-	for file, module := range map[string]string{"htmx.min.js": "htmx.org", "ws.min.js": "htmx-ext-ws"} {
-		mux.Handle("/static/"+file, http.StripPrefix("/static", http.FileServer(http.Dir(need.NodeModule(t, module)+"/dist"))))
 	}
+	static := t.TempDir()
+	for file, module := range map[string]string{"htmx.min.js": "htmx.org", "ws.min.js": "htmx-ext-ws"} {
+		require.NoError(t, os.Symlink(filepath.Join(need.NodeModule(t, module), "dist", file), filepath.Join(static, file)))
+	}
+	mux := http.NewServeMux()
+	mux.Handle("/", recipes.Htmx(tokens, save))
+	mux.Handle("GET /static/", http.StripPrefix("/static", http.FileServer(http.Dir(static))))
 	mux.Handle("/plant", browser.Plant)
 	s.Front = browser.NewFront(mux)
 	s.Intercept("/events", func(w http.ResponseWriter, r *http.Request, next http.Handler) {

@@ -20,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/authortoken/authortoken"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 	"github.com/authortoken/authortoken/examples/recipes"
 )
 
@@ -94,6 +95,7 @@ func (v *visitor) socket(ctx context.Context, addr string) (string, error) {
 }
 
 func TestTenThousandVisitors(t *testing.T) {
+	need.Time(t, "both cores for several seconds")
 	runtime.MemProfileRate = 1024
 	ctx, cancel := context.WithTimeout(t.Context(), 8*time.Minute)
 	defer cancel()
