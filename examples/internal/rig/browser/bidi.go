@@ -139,15 +139,6 @@ func (b *bidi) show() error {
 	return err
 }
 
-func (b *bidi) setLifecycle(state string) error {
-	devTools, err := b.call("goog:cdp.getSession", object{"context": b.tab})
-	if err != nil {
-		return err
-	}
-	_, err = b.call("goog:cdp.sendCommand", object{"session": devTools.Session, "method": "Page.setWebLifecycleState", "params": object{"state": state}})
-	return err
-}
-
 func (b *bidi) close() error {
 	_, err := b.call("browsingContext.close", object{"context": b.tab})
 	return err

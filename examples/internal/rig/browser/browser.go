@@ -92,10 +92,8 @@ func (tab Tab) Show() {
 // Freeze stops a Chromium tab's tasks, as that browser does to one that has long been hidden.
 func (tab Tab) Freeze() (thaw func()) {
 	tab.t.Helper()
-	chromium, ok := tab.driver.(*bidi)
-	require.True(tab.t, ok)
-	require.NoError(tab.t, chromium.setLifecycle("frozen"))
-	return func() { require.NoError(tab.t, chromium.setLifecycle("active")) }
+	tab.devTools("Page.setWebLifecycleState", object{"state": "frozen"})
+	return func() { tab.devTools("Page.setWebLifecycleState", object{"state": "active"}) }
 }
 
 // Open loads url as if it were typed, and waits for its frames and images.

@@ -40,8 +40,5 @@ func (tab Tab) click(selector string, times int) {
 // Paste presses Ctrl+V.
 func (tab Tab) Paste() {
 	tab.t.Helper()
-	const control = "\uE009"
-	require.NoError(tab.t, tab.driver.perform(object{"type": "key", "id": "keyboard", "actions": []object{
-		{"type": "keyDown", "value": control}, {"type": "keyDown", "value": "v"}, {"type": "keyUp", "value": "v"}, {"type": "keyUp", "value": control},
-	}}))
+	tab.Chord(Control, 'v')
 }
