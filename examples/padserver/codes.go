@@ -22,7 +22,13 @@ type transfer struct {
 }
 
 func (t transfer) isLive() bool { return time.Now().Before(t.expires) }
-func (t transfer) isOpen() bool { return t.isLive() && t.spentBy == "" }
+func (t transfer) isOpen() bool { return t.isOpenTo("") }
+
+// isOpenTo lets the visit that has spent a code ask again, since a second click makes a
+// browser drop the answer to the first.
+func (t transfer) isOpenTo(visit string) bool {
+	return t.isLive() && (t.spentBy == "" || t.spentBy == visit)
+}
 
 // transfers holds the codes. The zero value is ready.
 type transfers struct {
@@ -72,22 +78,24 @@ func (ts *transfers) sweep(token authortoken.Token) {
 }
 
 // find returns the token of an open code, or the zero Token.
-func (ts *transfers) find(code string) authortoken.Token {
+func (ts *transfers) find(code string) authortoken.Token { return ts.findFor(code, "") }
+
+// findFor is find for a visit that may have spent the code already.
+func (ts *transfers) findFor(code, visit string) authortoken.Token {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
-	if t := ts.byCode[code]; t.isOpen() {
+	if t := ts.byCode[code]; t.isOpenTo(visit) {
 		return t.token
 	}
 	return authortoken.Token{}
 }
 
-// spend is find for a redemption, so exactly one of two racing visits wins. The winner may
-// ask again, since a second click makes a browser drop the answer to the first.
+// spend is findFor for a redemption, so exactly one of two racing visits wins.
 func (ts *transfers) spend(code, visit string) authortoken.Token {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	t := ts.byCode[code]
-	if !t.isLive() || t.spentBy != "" && t.spentBy != visit {
+	if !t.isOpenTo(visit) {
 		return authortoken.Token{}
 	}
 	t.spentBy = cmp.Or(visit, rand.Text()) // a form that names no visit cannot be repeated

@@ -67,14 +67,14 @@ func (s *server) askToTransfer(w http.ResponseWriter, r *http.Request, status in
 func (s *server) redeemTransfer(w http.ResponseWriter, r *http.Request) {
 	guardTransfer(w)
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
-	code := typedCode(r)
-	if offered := s.transfers.find(code); !offered.IsZero() {
+	code, visit := typedCode(r), r.PostFormValue("visit")
+	if offered := s.transfers.findFor(code, visit); !offered.IsZero() {
 		if current, ok := s.displacedBy(offered, r); ok && isMeantForAnother(r, current) {
 			s.askToTransfer(w, r, http.StatusConflict, becameAnother)
 			return
 		}
 	}
-	token := s.transfers.spend(code, r.PostFormValue("visit"))
+	token := s.transfers.spend(code, visit)
 	if token.IsZero() {
 		render(w, r, http.StatusGone, "problem", view{Problem: deadLink})
 		return

@@ -97,6 +97,27 @@ func TestOnlyTheVisitThatSpentACodeMayRepeat(t *testing.T) {
 	assert.Zero(t, ts.spend(code, "first"))
 }
 
+func TestARepeatedRedemptionDisplacesNoOtherAuthor(t *testing.T) {
+	link := offerLink(t, plainPad(t))
+	redeem := func(header http.Header) (status, cookies int) {
+		r, err := http.NewRequestWithContext(t.Context(), http.MethodPost, link, strings.NewReader("author=&visit=first"))
+		require.NoError(t, err)
+		r.Header = header
+		r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+		resp, err := http.DefaultTransport.RoundTrip(r)
+		require.NoError(t, err)
+		defer resp.Body.Close()
+		return resp.StatusCode, len(resp.Cookies())
+	}
+	for _, header := range []http.Header{{}, {}, cookie(secretA)} {
+		status, _ := redeem(header)
+		assert.Equal(t, http.StatusSeeOther, status)
+	}
+	status, cookies := redeem(cookie(secretB))
+	assert.Equal(t, http.StatusGone, status)
+	assert.Zero(t, cookies)
+}
+
 func TestCodesExpireAndAreBounded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var ts transfers
