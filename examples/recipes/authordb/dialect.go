@@ -39,8 +39,8 @@ var postgres = &dialect{
 		WHERE hash = ANY (ARRAY(SELECT json_array_elements_text($1::text::json)))`,
 	dropPendingMoves: `DELETE FROM pending_moves WHERE hash = ANY (ARRAY(SELECT json_array_elements_text($1::text::json)))`,
 	unlinkBrowsers: `UPDATE credentials SET browser = hash WHERE browser <> hash AND browser = ANY (ARRAY(
-		SELECT value FROM json_array_elements_text($1::text::json)
-		WHERE (SELECT COUNT(author) FROM credentials WHERE browser = value) = 0))`,
+		SELECT listed.value FROM json_array_elements_text($1::text::json) AS listed
+		WHERE (SELECT COUNT(author) FROM credentials WHERE browser = listed.value) = 0))`,
 }
 
 // SQLite has one writer at a time, so it needs no locks on rows.
@@ -53,8 +53,8 @@ var sqlite = &dialect{
 	selectOwners:     `SELECT hash, COALESCE(author, '') FROM credentials WHERE hash IN (SELECT value FROM json_each($1))`,
 	dropPendingMoves: `DELETE FROM pending_moves WHERE hash IN (SELECT value FROM json_each($1))`,
 	unlinkBrowsers: `UPDATE credentials SET browser = hash WHERE browser <> hash AND browser IN (
-		SELECT value FROM json_each($1)
-		WHERE (SELECT COUNT(author) FROM credentials WHERE browser = value) = 0)`,
+		SELECT listed.value FROM json_each($1) AS listed
+		WHERE (SELECT COUNT(author) FROM credentials WHERE browser = listed.value) = 0)`,
 }
 
 // A list is a query's argument. It travels as a JSON array, which every driver can pass on.

@@ -97,3 +97,18 @@ func TestErasingRevokesFirst(t *testing.T) {
 		assert.Empty(t, s.column(`SELECT text FROM lines UNION SELECT id FROM authors`))
 	})
 }
+
+// Both databases call a JSON array's element "value".
+func TestLogOutRevokesATwinLoginBesideAColumnOfTheApp(t *testing.T) {
+	onEach(t, func(t *testing.T, s *site) {
+		s.exec(`ALTER TABLE credentials ADD COLUMN value TEXT`)
+		v, _ := s.member()
+		twin := *v
+		twin.do(s.logIn("ann", false))
+		v.do(s.logIn("ann", false))
+		v.author()
+		v.do(s.LogOut)
+		_, err := twin.join()
+		assert.ErrorIs(t, err, authordb.ErrRevoked)
+	})
+}
