@@ -50,7 +50,7 @@ func newServer(ctx context.Context, db *sql.DB) (http.Handler, error) {
 	post(mux, "/logout", s.asShown(store.LogOut))
 	post(mux, "/redeem", s.asShown(s.redeem))
 	post(mux, "/erase", s.erase)
-	post(mux, "/offer", s.offer) // Offer is as strict as Require, and also reads the form field "pass"
+	post(mux, "/offer", s.offer) // Offer refuses a stale claim by itself, and also reads the form field "pass"
 	return mux, nil
 }
 

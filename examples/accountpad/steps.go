@@ -42,9 +42,22 @@ func (s steps) accountNamed(ctx context.Context, typed string) (string, error) {
 	if !errors.Is(err, authordb.ErrNoAuthor) {
 		return typed, err
 	}
-	isInvisible := func(c rune) bool { return unicode.IsSpace(c) || unicode.Is(unicode.Cf, c) }
-	words := strings.Fields(strings.TrimFunc(typed, isInvisible))
+	if strings.TrimFunc(typed, isInvisible) == "" {
+		return "", nil
+	}
+	words := strings.Fields(strings.TrimFunc(typed, isPadding))
 	return strings.Join(words, " "), nil
+}
+
+// isPadding reports whether c means nothing at the edge of a name. Other invisible
+// characters can, as those that tell one flag from another.
+func isPadding(c rune) bool {
+	return unicode.IsSpace(c) || strings.ContainsRune("\u200b\u200e\u200f\u2060\ufeff", c)
+}
+
+func isInvisible(c rune) bool {
+	const blankBraille = '\u2800'
+	return c == blankBraille || unicode.In(c, unicode.Z, unicode.Cc, unicode.Cf, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
 }
 
 func (s steps) offer(w http.ResponseWriter, r *http.Request) error {
@@ -97,10 +110,17 @@ func (s steps) asShown(next step) step {
 }
 
 // browsersAuthor goes by the cookie if there is one, as a login and a logout do. Leaving
-// must work while the hello route is down, when the page's claim may be out of date.
+// must work while the hello route is down, when the page's claim may be out of date. With
+// no cookie they take a pass from the claim, or else from the form.
 func (s steps) browsersAuthor(r *http.Request) (authordb.Author, error) {
 	if token, err := s.tokens.FromRequest(r); err == nil {
 		return s.store.Join(r.Context(), token)
 	}
-	return s.store.Caller(r)
+	me, err := s.store.Caller(r)
+	if errors.Is(err, authortoken.ErrNoToken) && r.PostFormValue("pass") != "" {
+		r = r.Clone(r.Context())
+		r.Header.Del(authortoken.ClaimHeader)
+		return s.store.Caller(r)
+	}
+	return me, err
 }

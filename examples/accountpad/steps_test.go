@@ -26,9 +26,12 @@ func namesAreTidied(t *testing.T, c cluster) {
 	for _, typed := range []string{"annie lee", " annie\u00a0lee", "annie lee\u200b"} {
 		assert.Equal(t, annie, logInAs(typed), "%q", typed)
 	}
-	for _, blank := range []string{" ", "\t\u3000", "\u200b"} {
+	for _, blank := range []string{" ", "\t\u3000", "\u200b", "\u3164", "\u2800", "\x01"} {
 		assert.ErrorContains(t, c.newClient(t).logIn(c.a, blank), "400 That name is empty", "%q", blank)
 	}
+
+	const flag, scotland, wales = "ann\U0001F3F4\U000E0067\U000E0062", "\U000E0073\U000E0063\U000E0074\U000E007F", "\U000E0077\U000E006C\U000E0073\U000E007F"
+	assert.NotEqual(t, logInAs(flag+scotland).UserID, logInAs(flag+wales).UserID)
 
 	for id, stored := range map[string]string{"SPACED": "annie lee ", "BLANK": "  "} {
 		_, err := c.db.Exec(`INSERT INTO authors (id, account) VALUES ($1, $2)`, id, stored)
@@ -55,12 +58,16 @@ func (c cluster) newGuest(t *testing.T) (pass, author string) {
 }
 
 func guestsAreKnownByClaimOrField(t *testing.T, c cluster) {
-	for _, way := range []string{"the claim", "the field pass"} {
+	for _, way := range []string{"the claim", "the field pass", "that field beside a claim"} {
 		asGuest := func(path, pass, author string) *httptest.ResponseRecorder {
 			if way == "the claim" {
 				return c.send(path, http.Header{authortoken.ClaimHeader: {"authortoken." + pass}}, url.Values{"author": {author}})
 			}
-			return c.send(path, http.Header{}, url.Values{"author": {author}, "pass": {pass}})
+			header := http.Header{}
+			if way == "that field beside a claim" && path != "/offer" { // which is strict
+				header.Set(authortoken.ClaimHeader, "authortoken.none")
+			}
+			return c.send(path, header, url.Values{"author": {author}, "pass": {pass}})
 		}
 		for _, path := range []string{"/consent", "/offer", "/logout", "/erase"} {
 			pass, author := c.newGuest(t)
