@@ -285,6 +285,7 @@ class Keeper {
     this.callbacks.onChange = () => {
       this.#stored.noteChange();
       onChange();
+      this.#stored.noteChange(); // it may have waited in an alert before it reloaded
     };
   }
 

@@ -251,3 +251,15 @@ inWorld('a claim is ignored if onChange may have loaded the page, or called keep
   await world.wait(0);
   assert.ok(later.editor.author, 'a later page takes its claim');
 });
+
+inWorld('the time of a change counts from the end of an onChange that has waited in an alert', {}, async (world) => {
+  const page = await loaded(world);
+  let ended = 0;
+  page.editor.afterChange = () => {
+    world.clock.slept += 5 * SECOND;
+    ended = world.clock.wall();
+  };
+  page.editor.change('login');
+  await world.wait(SECOND);
+  assert.equal(Number(page.tab.storage.get(CHANGED_KEY)), ended);
+});
