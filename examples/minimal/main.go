@@ -42,7 +42,7 @@ func main() {
 
 func socket(tokens *authortoken.Manager) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		token, err := tokens.Resolve(r, "", new(authortoken.ConnState))
+		token, err := tokens.Resolve(r, "", new(authortoken.ConnState)) // the state of this one socket
 		if err != nil {
 			log.Print(err) // it names the cause, and never holds a token
 			http.Error(w, "Forbidden", http.StatusForbidden)

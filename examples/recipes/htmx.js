@@ -67,7 +67,9 @@ async function followEvents(url, onData) {
         await readEvents(response.body, onData);
       }
     } catch (error) {
-      console.debug('The event stream broke.', error); // as when the author changes
+      if (/** @type {Error} */ (error).name !== 'AbortError') { // the script aborts it when the author may have changed
+        console.warn('The event stream broke.', error);
+      }
     }
     await new Promise((resume) => setTimeout(resume, RETRY_PAUSE));
   }

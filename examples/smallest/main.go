@@ -22,7 +22,7 @@ func main() {
 }
 
 func socket(w http.ResponseWriter, r *http.Request) {
-	token, err := authortoken.Resolve(r, "", nil) // reads it back
+	token, err := authortoken.Resolve(r, "", nil) // reads it back; "" and nil suit most sockets
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusForbidden)
 		return

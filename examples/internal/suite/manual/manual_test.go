@@ -83,6 +83,9 @@ func TestGoSnippetsPassAsWritten(t *testing.T) {
 			assertTested(t, page, code)
 			return
 		}
+		if strings.Contains(code, "Htmx(") {
+			return // it needs the recipe's files, and has a test of its own
+		}
 		file := filepath.Join(t.TempDir(), "snippet_test.go")
 		require.NoError(t, os.WriteFile(file, []byte(code), 0o600))
 		out, err := exec.Command("go", "test", "-race=false", "-vet=all", file).CombinedOutput()

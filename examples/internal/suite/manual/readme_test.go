@@ -5,6 +5,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -23,14 +24,15 @@ func TestReadmePrintsItsPrograms(t *testing.T) {
 	}
 }
 
-// run starts one of the README's programs until the test ends, and returns the URL that it prints.
+// run starts one of the manual's programs in its folder, until the test ends, and returns the URL that it prints.
 func run(t *testing.T, binary string, port int) string {
 	t.Helper()
 	addr := fmt.Sprint("localhost:", port)
 	cmd := exec.Command(binary)
+	cmd.Dir = filepath.Dir(binary)
 	cmd.Env = append(os.Environ(), "ADDR="+addr)
 	url := need.Start(t, cmd, `Open (http://localhost:\d+/\S*)$`)
-	require.Eventually(t, func() bool { // the first program prints before it listens
+	require.Eventually(t, func() bool { // a program may print before it listens
 		conn, err := net.Dial("tcp", addr)
 		return err == nil && conn.Close() == nil
 	}, time.Minute, 5*time.Millisecond)
