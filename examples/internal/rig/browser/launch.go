@@ -48,10 +48,10 @@ func Launch(t *testing.T, engine Engine, policy Policy) *Browser {
 	return map[Engine]func(*testing.T, Policy) *Browser{Chromium: chromium, Firefox: firefox, WebKit: webKit}[engine](t, policy)
 }
 
-// chromium runs without the back-forward cache, which slows each navigation.
+// chromium runs without the back-forward cache and the toolbar, which slow each navigation.
 func chromium(t *testing.T, policy Policy) *Browser {
 	t.Helper()
-	return ChromiumWith(t, policy, "--disable-features=BackForwardCache,ProactivelySwapBrowsingInstance,SpareRendererForSitePerProcess,RenderDocument")
+	return ChromiumWith(t, policy, "--kiosk", "--disable-features=BackForwardCache,ProactivelySwapBrowsingInstance,SpareRendererForSitePerProcess,RenderDocument")
 }
 
 // ChromiumWith is [Launch] for Chromium with all its features, and these flags.
@@ -83,6 +83,15 @@ func ChromiumWith(t *testing.T, policy Policy, flags ...string) *Browser {
 	})
 }
 
+// quietFirefox spares the work of the browser's own window, which is a quarter of a navigation's.
+const quietFirefox = `user_pref("layout.frame_rate", 10);
+user_pref("ui.prefersReducedMotion", 1);
+user_pref("places.history.enabled", false);
+user_pref("browser.chrome.site_icons", false);
+user_pref("browser.translations.enable", false);
+user_pref("reader.parse-on-load.enabled", false);
+`
+
 func firefox(t *testing.T, policy Policy) *Browser {
 	t.Helper()
 	binary, dir := need.Program(t, "firefox-esr", "firefox"), need.Folder(t)
@@ -99,6 +108,7 @@ user_pref("dom.ipc.processPrelaunch.enabled", false);
 user_pref("dom.ipc.processCount", 1);
 user_pref("fission.webContentIsolationStrategy", 0);
 `, map[Policy]int{Allowed: 0, Off: 2, Blocked: 5}[policy], resolver(t).Port)
+	prefs = append(prefs, quietFirefox...)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "user.js"), prefs, 0o600))
 	cmd := exec.Command(binary, "--headless", "--no-remote", "--profile", dir, "--remote-debugging-port", "0", "about:blank")
 	cmd.Env = within(dir)

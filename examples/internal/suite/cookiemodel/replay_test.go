@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -16,9 +17,15 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
+// A browser's habits do not depend on the setting, so outside CI each takes only one of its walks.
 func TestRealBrowsersAgreeWithTheModel(t *testing.T) {
 	t.Parallel()
-	for b, walks := range seededWalks(t) {
+	walksOf := seededWalks(t)
+	for i, b := range profiles {
+		walks := walksOf[b]
+		if os.Getenv("CI") == "" {
+			walks = []walk{walks[i%len(walks)]}
+		}
 		policy := map[bool]browser.Policy{false: browser.Allowed, true: browser.Blocked}[b.Blocked]
 		t.Run(string(b.Engine)+"/"+string(policy), func(t *testing.T) {
 			t.Parallel()
