@@ -181,14 +181,14 @@ func (m *Manager) Require(next http.Handler) http.Handler {
 // confirm returns the author whom r has already, and marks the response as theirs.
 func (m *Manager) confirm(h http.Header, r *http.Request) (Token, error) {
 	keepPrivateByClaim(h)
-	t, err := m.Resolve(r, "", nil)
+	claim, hasClaim := findClaim(r, "")
+	t, err := m.Resolve(r, claim, nil)
 	if err != nil {
 		return Token{}, err
 	}
-	if m.mayBeForgedForm(r) {
+	if !hasClaim && m.mayBeForgedForm(r) { // no form can set a header
 		return Token{}, errRelayedForm
 	}
-	claim, hasClaim := findClaim(r, "")
 	if strings.HasPrefix(claim, claimPrefix+passPrefix) {
 		return t, nil // a guest has no cookie to be replaced
 	}
