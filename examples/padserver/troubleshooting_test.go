@@ -13,7 +13,7 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 )
 
-// These check the rows of "Troubleshooting" in doc/deployment.md that are about browsers.
+// These check the advice about browsers in the library's errors, and in "Troubleshooting" in doc/deployment.md.
 
 func TestInsecureOriginTreatedAsSecure(t *testing.T) {
 	t.Parallel()

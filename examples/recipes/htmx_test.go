@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -25,6 +26,7 @@ type htmxSite struct {
 	url          string
 	tokens       *authortoken.Manager
 	endedStreams atomic.Int32
+	openSockets  atomic.Int32
 
 	mu    sync.Mutex
 	saved []string
@@ -51,6 +53,11 @@ func newHtmxSite(t *testing.T) *htmxSite {
 	s.Intercept("/events", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		next.ServeHTTP(w, r)
 		s.endedStreams.Add(1)
+	})
+	s.Intercept("/socket", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		s.openSockets.Add(1)
+		defer s.openSockets.Add(-1)
+		next.ServeHTTP(w, r)
 	})
 	s.url = browser.Serve(t, "https", browser.Host("pad"), s.Front)
 	return s
@@ -106,7 +113,7 @@ func htmxKeepsOneAuthor(t *testing.T, tab browser.Tab, visitor string) {
 	assert.Equal(t, author, streamedAuthor(tab.Reload(), ""))
 	want = append(want, writeInEachWay(tab, author)...)
 	assert.Equal(t, want, s.lines())
-	assert.EqualValues(t, 2, s.Count("/socket").Load(), "each load opens one socket")
+	assert.Eventually(t, func() bool { return s.openSockets.Load() == 1 }, time.Minute, 5*time.Millisecond, "a page keeps one socket")
 
 	tab.Eval(`void document.querySelector('#logout').click()`)
 	assert.NotEqual(t, author, streamedAuthor(tab, author))
