@@ -19,15 +19,23 @@ import (
 func pressTwice(t *testing.T, j journey, tab browser.Tab, button string) browser.Tab {
 	t.Helper()
 	var posts atomic.Int32
+	served := make(chan struct{})
+	defer j.Route("/served", func(_ http.ResponseWriter, r *http.Request) {
+		select {
+		case <-served:
+		case <-r.Context().Done():
+		}
+	})()
 	defer j.Intercept("/p/x/transfer", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		if r.Method != http.MethodPost || posts.Add(1) > 1 {
 			next.ServeHTTP(w, r)
 			return
 		}
 		next.ServeHTTP(httptest.NewRecorder(), r)
+		close(served)
 		<-r.Context().Done()
 	})()
-	tab.Leave(fmt.Sprintf(`%s.click(), setTimeout(() => %[1]s.click(), 400)`, button))
+	tab.Leave(fmt.Sprintf(`fetch('/served').then(() => %s.click()), %[1]s.click()`, button))
 	require.EqualValues(t, 2, posts.Load())
 	return tab
 }
@@ -48,6 +56,7 @@ func doubleClicks(t *testing.T, j journey) {
 		add(tab, text)
 	}
 	tab.Eval(`outbox.all().forEach(({id}) => outbox.refuse(id, 'no'))`)
+	tab.Await("!offline.hidden") // that note moves the buttons
 	tab.DoubleClick("#unsent button[name=discard]")
 	assert.Equal(t, "refused two", unsent(tab), "the next line's button is under the second click")
 
