@@ -168,11 +168,10 @@ func setCacheHeaders(h http.Header, control, vary string) {
 // no-store would cost the back-forward cache.
 func privateHeaders(h http.Header) (control, vary string) {
 	control = privateControl
-	if old := h["Cache-Control"]; len(old) > 0 {
-		for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
-			if hasItem(old, stricter) {
-				control += ", " + stricter
-			}
+	old := h["Cache-Control"]
+	for _, stricter := range []string{"no-store", "no-transform", "max-age=0", "must-revalidate"} {
+		if hasItem(old, stricter) {
+			control += ", " + stricter
 		}
 	}
 	return control, withItem(h["Vary"], "Cookie")
