@@ -156,10 +156,13 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 // a claim, as the script's author.fetch sends, passes only as the claimed author. That
 // lets a guest in, and keeps a page from writing after a logout in another tab.
 //
-// Require also refuses a cookie that a handler in front has replaced or cleared in the
-// response. A refusal has the error's text, and at most one a minute is logged. Every
-// response is kept out of shared caches. Require does no CORS: for a page on another
-// origin, put your CORS middleware outside it, and allow [ClaimHeader].
+// Unlike Resolve, Require also refuses a cookie that a handler in front has replaced or
+// cleared in the response, and an embed's plain form that a service worker relays, which
+// looks like another site's.
+//
+// A refusal has the error's text, and at most one a minute is logged. Every response is
+// kept out of shared caches. Require does no CORS: for a page on another origin, put your
+// CORS middleware outside it, and allow [ClaimHeader].
 //
 // A login or a logout needs no Require, since it must work from a stale page too.
 func (m *Manager) Require(next http.Handler) http.Handler {
