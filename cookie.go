@@ -7,7 +7,9 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"iter"
 	"net/http"
+	"net/textproto"
 	"net/url"
 	"slices"
 	"strconv"
@@ -168,6 +170,44 @@ func parseEscaped(value string) Token {
 func unescape(value string) string {
 	value, _ = url.PathUnescape(value)
 	return value
+}
+
+// cookieValues yields the non-empty values of the cookies called name, without
+// quotes. It stands in for Request.Cookie, which gives up past 3,000 cookies,
+// takes the first duplicate even when that is junk, and allocates for every
+// neighbour.
+func cookieValues(lines []string, name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, line := range lines {
+			for line != "" {
+				var value string
+				if value, line = nextValue(line, name); value != "" && !yield(value) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// nextValue goes to the first cookie in line that contains name. It returns its
+// value if that is its name, and the cookies after it. Searching for the name and
+// then checking its boundaries is faster than splitting the line, and reads no
+// byte more than a few times.
+func nextValue(line, name string) (value, rest string) {
+	i := strings.Index(line, name)
+	if i < 0 {
+		return "", ""
+	}
+	before := textproto.TrimString(line[:i])
+	after, rest, _ := strings.Cut(line[i+len(name):], ";")
+	if before != "" && !strings.HasSuffix(before, ";") {
+		return "", rest // the end of a longer name, or part of a value
+	}
+	value, ok := strings.CutPrefix(textproto.TrimString(after), "=")
+	if !ok {
+		return "", rest // the start of a longer name
+	}
+	return unquote(textproto.TrimString(value)), rest
 }
 
 // hasTwoOwnTokens reports whether r has two tokens under the own name. Any other

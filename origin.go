@@ -2,7 +2,6 @@ package authortoken
 
 import (
 	"cmp"
-	"iter"
 	"net/http"
 	"net/netip"
 	"net/textproto"
@@ -12,7 +11,7 @@ import (
 )
 
 // This file reads where a request comes from and where it was sent: first the origin
-// check, then what proxies report, and last the parsers of headers.
+// check, then what proxies report, and last the parsers of those headers.
 
 // mayUseCookie reports whether a request may use the cookie that it carries.
 // http.CrossOriginProtection cannot tell: it lets every GET through.
@@ -279,44 +278,6 @@ func hasItem(lines []string, item string) bool {
 		}
 	}
 	return false
-}
-
-// cookieValues yields the non-empty values of the cookies called name, without
-// quotes. It stands in for Request.Cookie, which gives up past 3,000 cookies,
-// takes the first duplicate even when that is junk, and allocates for every
-// neighbour.
-func cookieValues(lines []string, name string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for _, line := range lines {
-			for line != "" {
-				var value string
-				if value, line = nextValue(line, name); value != "" && !yield(value) {
-					return
-				}
-			}
-		}
-	}
-}
-
-// nextValue goes to the first cookie in line that contains name. It returns its
-// value if that is its name, and the cookies after it. Searching for the name and
-// then checking its boundaries is faster than splitting the line, and reads no
-// byte more than a few times.
-func nextValue(line, name string) (value, rest string) {
-	i := strings.Index(line, name)
-	if i < 0 {
-		return "", ""
-	}
-	before := textproto.TrimString(line[:i])
-	after, rest, _ := strings.Cut(line[i+len(name):], ";")
-	if before != "" && !strings.HasSuffix(before, ";") {
-		return "", rest // the end of a longer name, or part of a value
-	}
-	value, ok := strings.CutPrefix(textproto.TrimString(after), "=")
-	if !ok {
-		return "", rest // the start of a longer name
-	}
-	return unquote(textproto.TrimString(value)), rest
 }
 
 // forwardedParam returns a parameter of the first hop in a Forwarded header. See
