@@ -214,15 +214,16 @@ func (m *Manager) isSuperseded(t Token, h http.Header, r *http.Request) bool {
 	return cleared || !next.IsZero() && next != t
 }
 
-// serveWith calls next with a copy of r that has ctx. What next writes in that copy is
-// then put in r, as if there had been no copy: net/http removes the temporary files of
-// r's form, and a tracing middleware reads r's route.
+// serveWith calls next with a copy of r that has ctx. The form and the route of that copy
+// are then put in r, as if there had been no copy: net/http removes the temporary files of
+// r's form, and an access log reads r's route. Goroutines that outlive next may still be
+// using the copy, so nothing else of it is read, and nothing that it shares is written.
 func serveWith(ctx context.Context, next http.Handler, w http.ResponseWriter, r *http.Request) {
 	inner := r.WithContext(ctx)
-	defer func() { // also after a panic, which a handler in front may recover
-		parsedForm := inner.Form != nil && r.Form == nil
-		if parsedForm || inner.MultipartForm != r.MultipartForm {
-			r.Form, r.PostForm, r.MultipartForm = inner.Form, inner.PostForm, inner.MultipartForm
+	hasForm := hasFormBody(r) // without one, a socket's goroutine may parse the query at any time
+	defer func() {            // also after a panic, which a handler in front may recover
+		if hasForm {
+			copyForm(r, inner)
 		}
 		if inner.Pattern != r.Pattern {
 			copyRoute(r, inner)
@@ -231,15 +232,58 @@ func serveWith(ctx context.Context, next http.Handler, w http.ResponseWriter, r 
 	next.ServeHTTP(w, inner)
 }
 
-// copyRoute copies the pattern that a ServeMux has matched, and its wildcards' values.
+// hasFormBody reports whether net/http would parse r's body as a form. It reads the type
+// as mime.ParseMediaType does, or an odd spelling could leave temporary files behind.
+func hasFormBody(r *http.Request) bool {
+	const maxLen = 64 // which spares copying junk
+	lines := r.Header["Content-Type"]
+	if len(lines) == 0 {
+		return false
+	}
+	mediaType, _, _ := strings.Cut(lines[0], ";")
+	mediaType = strings.TrimSpace(mediaType)
+	mediaType = strings.ToLower(mediaType[:min(len(mediaType), maxLen)])
+	return mediaType == "multipart/form-data" || mediaType == "application/x-www-form-urlencoded"
+}
+
+func copyForm(to, from *http.Request) {
+	wasParsed := from.Form != nil && to.Form == nil
+	if wasParsed || from.MultipartForm != to.MultipartForm {
+		to.Form, to.PostForm, to.MultipartForm = from.Form, from.PostForm, from.MultipartForm
+	}
+}
+
+// copyRoute copies the pattern that a router has matched, and its wildcards' values.
 func copyRoute(to, from *http.Request) {
 	to.Pattern = from.Pattern
-	for segment := range strings.SplitSeq(from.Pattern, "/") {
-		if strings.HasPrefix(segment, "{") {
-			name := strings.Trim(segment, "{.}")
-			to.SetPathValue(name, from.PathValue(name))
-		}
+	if strings.HasSuffix(from.Pattern, "*") {
+		return // chi has passed the request on, and a sub-router may still be setting values
 	}
+	isShared := true
+	for segment := range strings.SplitSeq(from.Pattern, "/") {
+		if !strings.HasPrefix(segment, "{") || segment == "{$}" {
+			continue
+		}
+		if isShared {
+			unsharePathValues(to)
+			isShared = false
+		}
+		name := strings.Trim(segment, "{.}")
+		to.SetPathValue(name, from.PathValue(name))
+	}
+}
+
+// unsharePathValues gives r path values of its own, since every copy that WithContext has
+// made shares them. Only Clone can do that. It is kept from r's other maps, which another
+// goroutine may be writing.
+func unsharePathValues(r *http.Request) {
+	bare := *r
+	bare.URL, bare.Header, bare.Trailer = nil, nil, nil
+	bare.Form, bare.PostForm, bare.MultipartForm = nil, nil, nil
+	own := bare.Clone(r.Context())
+	own.URL, own.Header, own.Trailer = r.URL, r.Header, r.Trailer
+	own.Form, own.PostForm, own.MultipartForm = r.Form, r.PostForm, r.MultipartForm
+	*r = *own
 }
 
 // FromRequest returns the token in the request's cookie and never mints one. The

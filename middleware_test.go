@@ -508,7 +508,8 @@ func TestAnUploadsTemporaryFileIsRemoved(t *testing.T) {
 		})
 	}
 	for name, wrap := range wrappers {
-		for _, claim := range []string{"", claimA} {
+		// net/http takes the second spelling for a form's too.
+		for claim, mediaType := range map[string]string{"": "multipart/form-data", claimA: "\u00a0MULT\u0130PART/form-data "} {
 			srv := httptest.NewServer(recovering(wrap(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 				assert.NoError(t, r.ParseMultipartForm(1000))
 				assert.Equal(t, 1, files(), name)
@@ -516,7 +517,7 @@ func TestAnUploadsTemporaryFileIsRemoved(t *testing.T) {
 			}))))
 			r, err := http.NewRequestWithContext(t.Context(), "POST", srv.URL, bytes.NewReader(body.Bytes()))
 			require.NoError(t, err)
-			r.Header = get(cookieA, claiming(claim), "Content-Type: "+form.FormDataContentType()).Header
+			r.Header = get(cookieA, claiming(claim), "Content-Type: "+mediaType+"; boundary="+form.Boundary()).Header
 			resp, err := srv.Client().Do(r)
 			require.NoError(t, err)
 			require.NoError(t, resp.Body.Close())
@@ -541,6 +542,21 @@ func TestAHandlerInFrontSeesTheRouteAndTheForm(t *testing.T) {
 		_, found := authortoken.FromContext(r.Context())
 		assert.False(t, found, "its context is its own")
 	}
+}
+
+// The search in examples/internal/suite/hosts tries other routers and wrappers too.
+func TestAnInnerMuxChangesNoOtherCopy(t *testing.T) {
+	inner, outer := http.NewServeMux(), http.NewServeMux()
+	inner.Handle("/team/{team}/pad/{id}", echoHash)
+	outer.HandleFunc("/team/{id}/", func(w http.ResponseWriter, r *http.Request) {
+		copied := r.WithContext(r.Context())
+		authortoken.Middleware(inner).ServeHTTP(w, copied)
+		assert.Equal(t, "notes", copied.PathValue("id"))
+		assert.Equal(t, "red", r.PathValue("id"))
+		assert.Same(t, r.URL, copied.URL)
+		assert.Equal(t, r.Header, copied.Header)
+	})
+	assert.Len(t, serve(outer, request("GET", "https://pad.example/team/red/pad/notes")).Body.String(), 64)
 }
 
 func TestAddCookie(t *testing.T) {

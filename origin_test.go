@@ -237,7 +237,7 @@ func TestNoHugeHeaderIsCopied(t *testing.T) {
 	for _, start := range []string{"", "ws://", "https://", "host=", "token=t", "authortoken."} {
 		value := start + junk
 		for name := range strings.FieldsSeq(`Origin Referer Host Forwarded X-Forwarded-Host X-Forwarded-Port X-Forwarded-Proto Cookie
-			Authortoken-Claim Sec-WebSocket-Protocol Sec-Fetch-Site Sec-Fetch-Dest Sec-Purpose X-Moz Accept Accept-Encoding If-None-Match`) {
+			Authortoken-Claim Sec-WebSocket-Protocol Sec-Fetch-Site Sec-Fetch-Dest Sec-Purpose X-Moz Content-Type Accept Accept-Encoding If-None-Match`) {
 			for _, r := range []*http.Request{
 				request("POST", helloURL+"nonce=1", "Origin: https://pad.example:8443"),
 				request("GET", helloURL+"nonce=1", sameOrigin, fetch, "Sec-Fetch-Mode: same-origin"),

@@ -95,6 +95,21 @@ func BenchmarkMiddleware(b *testing.B) {
 	runMiddleware(b, visitors(b, authortoken.Token.Secret), authortoken.Middleware, handMiddleware)
 }
 
+// Only the library gives the route back to the handlers in front, which is what this row costs.
+func BenchmarkAroundMux(b *testing.B) {
+	around := func(wrap middleware) middleware {
+		return func(next http.Handler) http.Handler {
+			mux := http.NewServeMux()
+			mux.Handle("GET /p/{pad}", next)
+			wrapped := wrap(mux)
+			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				wrapped.ServeHTTP(w, r.WithContext(r.Context())) // or the next round would find r routed already
+			})
+		}
+	}
+	runMiddleware(b, visitors(b, authortoken.Token.Secret), around(authortoken.Middleware), around(handMiddleware))
+}
+
 // The requests are the POSTs of author.fetch.
 func BenchmarkRequire(b *testing.B) {
 	all := visitors(b, authortoken.Token.Secret)
