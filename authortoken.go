@@ -14,8 +14,9 @@
 //		// Accept the socket, and store what it writes under token.Hash().
 //	})
 //
-// [Ensure] does Middleware's work inside a handler. [Require] does Resolve's as
-// middleware, for a route that saves, uploads or streams.
+// A page is given its author, and all that the page then does only confirms it. So
+// wrap a route that saves, uploads or streams in [Require]. Inside a handler, [Ensure]
+// gives the visitor an author, and [Confirm] confirms one.
 //
 // These functions use the zero [Config]; [New] makes a [Manager] from any other.
 // Do not mix the two: each would take the other's cookie for junk, or not see it.
@@ -31,11 +32,13 @@
 //
 // The token is a bearer credential and the visitor's only identity, so it is
 //
-//   - never lost: nothing that another site or a messy request does replaces it;
+//   - never lost: on HTTPS, neither another site nor a messy request replaces it;
 //   - never shared: an error always comes with the zero [Token], and a nil
 //     error never does;
 //   - never leaked to page scripts, logs, error texts, shared caches or
 //     another site's socket.
+//
+// The limits of these promises are in doc/security.md.
 //
 // The package never reads the client's IP address and keeps no visitor's state
 // between requests: replicas share nothing but their Config.
@@ -138,7 +141,7 @@ type Manager struct {
 
 	logger                                         *slog.Logger
 	noKeyLog, wrongKeyLog, badDomainLog, guestsLog throttle
-	takenNameLog, refusalLog                       throttle
+	takenNameLog, refusalLog, relayedFormLog       throttle
 	warnedOfLegacy                                 atomic.Bool  // for calls without a ConnState
 	guestsInARow                                   atomic.Int64 // new ones, since a cookie last got through
 }
@@ -269,7 +272,8 @@ func isCookiePath(path string) bool {
 	return true
 }
 
-// checkCall turns a caller's slip into an error instead of a panic.
+// checkCall turns a caller's slip into an error instead of a panic. Every call starts
+// here, so this also warns of a request that no call can judge.
 func (m *Manager) checkCall(r *http.Request) error {
 	if m == nil || m.cookies == nil {
 		return errNoManager
@@ -277,6 +281,7 @@ func (m *Manager) checkCall(r *http.Request) error {
 	if r == nil {
 		return errNoRequest
 	}
+	m.warnIfRelayedForm(r)
 	return nil
 }
 

@@ -57,7 +57,7 @@ var (
 	errNoCookieOrPass    = fmt.Errorf("%w: neither the hello route nor this request got a cookie; wrap the hello route in Middleware, and set Config.Guests for browsers that keep none", ErrNoToken)
 
 	errSuperseded  = fmt.Errorf("%w: the response replaces or clears the request's cookie, as when it is revoked; reload the page", ErrTokenChanged)
-	errRelayedForm = fmt.Errorf("%w: the embed cookie does not count on a form that a service worker relays; have the worker leave forms alone, or use the script's fetch", ErrCrossOrigin)
+	errRelayedForm = fmt.Errorf("%w: the embed cookie does not count on a form that a service worker relays; %s", ErrCrossOrigin, onlyGETs)
 
 	errNotAClaim = fmt.Errorf("%w: the %s header holds no claim; send only what the script's claim() returns", ErrInvalidToken, ClaimHeader)
 	errBadClaim  = fmt.Errorf(`%w: what starts with "authortoken." is not a claim that this release knows; send only what the script's claim() returns`, ErrInvalidToken)
@@ -70,6 +70,8 @@ const (
 	// No TrustedOrigins entry can admit this origin.
 	nullOrigin = "the Origin is null, from a sandboxed frame or a no-referrer policy; " +
 		"add allow-same-origin to the sandbox, or use Referrer-Policy: same-origin"
+
+	onlyGETs = "start the worker's fetch listener with: if (event.request.method !== 'GET') return;"
 
 	loadPage   = "allow cookies, and load a page that is wrapped in Middleware first"
 	fetchFirst = `a page on another site gets no Lax cookie, so first fetch a wrapped route over HTTPS with credentials: "include"`
@@ -132,7 +134,7 @@ func (m *Manager) whyCrossOrigin(r *http.Request) error {
 	}
 	if origin == "" { // it was Sec-Fetch-Site that told
 		return fmt.Errorf("%w: another origin's link or subresource may not use the cookie of %s; "+
-			"send the request from a page of that host", ErrCrossOrigin, m.hostForLog(r))
+			"if other sites link to this route, as to a download, wrap it in Middleware and not in Require", ErrCrossOrigin, m.hostForLog(r))
 	}
 	if canonicalOrigin(origin) == "" { // New would refuse to trust it
 		return fmt.Errorf("%w: a request from an unknown origin may not use the cookie of %s; "+
@@ -161,6 +163,14 @@ func (m *Manager) warnOfLegacy(t Token, conn *ConnState) {
 	if !warned.Swap(true) {
 		m.log().Warn("authortoken: a client sent its token in a message, not in the cookie; update the client",
 			"cookie", m.own.name, "fingerprint", t.String())
+	}
+}
+
+// warnIfRelayedForm warns of a hole that only the worker can close. A site's own forms set
+// it off, so its developer hears of it before another site makes use of it.
+func (m *Manager) warnIfRelayedForm(r *http.Request) {
+	if isRelayedForm(r) {
+		m.relayedFormLog.warn(m.log(), "authortoken: a service worker relays forms, so another site's form can pass for your own; "+onlyGETs)
 	}
 }
 

@@ -45,7 +45,7 @@ func TestErrorsPutTheCauseFirstAndThenUsableAdvice(t *testing.T) {
 		{m.Set(httptest.NewRecorder(), get("Sec-Purpose: prefetch"), authortoken.NewToken()), authortoken.ErrCrossOrigin, "prefetch", "POST"},
 		{resolve("", "Origin: file://"), authortoken.ErrCrossOrigin, "unknown origin", "not from a file"},
 		{resolve("", "Origin: file://pad.example"), authortoken.ErrCrossOrigin, "unknown origin", "not from a file"},
-		{resolve("", crossSite), authortoken.ErrCrossOrigin, "link or subresource", "a page of that host"},
+		{resolve("", crossSite), authortoken.ErrCrossOrigin, "link or subresource", "wrap it in Middleware"},
 		{untrusted, authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
 		{resolve("", "Origin: https://app.example"), authortoken.ErrNoToken, `no "token" cookie`, `credentials: "include"`},
 		{resolve("", "Origin: https://pad.example"), authortoken.ErrNoToken, `no "token" cookie`, "wrapped in Middleware"},
@@ -257,5 +257,37 @@ func TestReplacingAnotherCookieOfTheSameNameIsWarnedOf(t *testing.T) {
 		assert.Equal(t, c.want, warnings(log), name)
 		assert.Equal(t, c.want, strings.Count(log.String(), `set Config.Prefix" cookie=token`), name)
 		assert.NotContains(t, log.String(), "hush", name)
+	}
+}
+
+func TestEveryCallWarnsOfARelayedFormOnceAMinute(t *testing.T) {
+	const line = "if (event.request.method !== 'GET') return;"
+	for name, call := range map[string]func(*authortoken.Manager, http.ResponseWriter, *http.Request){
+		"Ensure":      func(m *authortoken.Manager, w http.ResponseWriter, r *http.Request) { _, _ = m.Ensure(w, r) },
+		"Confirm":     func(m *authortoken.Manager, w http.ResponseWriter, r *http.Request) { _, _ = m.Confirm(w, r) },
+		"Resolve":     func(m *authortoken.Manager, _ http.ResponseWriter, r *http.Request) { _, _ = m.Resolve(r, "", nil) },
+		"FromRequest": func(m *authortoken.Manager, _ http.ResponseWriter, r *http.Request) { _, _ = m.FromRequest(r) },
+		"Set": func(m *authortoken.Manager, w http.ResponseWriter, r *http.Request) {
+			_ = m.Set(w, r, token(t, secretB))
+		},
+		"Clear":      (*authortoken.Manager).Clear,
+		"Middleware": func(m *authortoken.Manager, _ http.ResponseWriter, r *http.Request) { serve(m.Middleware(echoHash), r) },
+		"Require":    func(m *authortoken.Manager, _ http.ResponseWriter, r *http.Request) { serve(m.Require(echoHash), r) },
+	} {
+		m, log := logged(t, authortoken.Config{})
+		for _, harmless := range []*http.Request{
+			request("POST", httpsURL, cookieA, sameOrigin, document, "Sec-Fetch-Mode: navigate", acceptsPage),
+			request("POST", httpsURL, cookieA, sameOrigin, fetch, "Sec-Fetch-Mode: same-origin", "Accept: text/html"),
+			request("GET", httpsURL, cookieA, sameOrigin, fetch, "Sec-Fetch-Mode: navigate", acceptsPage),
+		} {
+			call(m, httptest.NewRecorder(), harmless)
+		}
+		assert.Empty(t, log.String(), name)
+
+		for _, mode := range []string{"navigate", "same-origin"} {
+			call(m, httptest.NewRecorder(), request("POST", httpsURL, cookieA, sameOrigin, fetch, "Sec-Fetch-Mode: "+mode, acceptsPage))
+			assert.Equal(t, 1, warnings(log), name)
+		}
+		assert.Contains(t, log.String(), line, name)
 	}
 }

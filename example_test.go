@@ -54,6 +54,64 @@ func ExampleRequire() {
 	// https://other.example 403
 }
 
+// A site can send a refused visitor to a page of its own.
+func ExampleConfirm() {
+	save := func(w http.ResponseWriter, r *http.Request) {
+		token, err := authortoken.Confirm(w, r)
+		if err != nil {
+			http.Redirect(w, r, "/cookies-needed", http.StatusSeeOther)
+			return
+		}
+		fmt.Println("saved by", token)
+	}
+
+	w := httptest.NewRecorder()
+	save(w, httptest.NewRequest(http.MethodPost, "/save", nil)) // it has no cookie
+	fmt.Println(w.Code, w.Header().Get("Location"))
+	// Output: 303 /cookies-needed
+}
+
+// A test can run its handler as a guest, with a pass of its own choice.
+func ExampleManager_Require_testAsGuest() {
+	tokens, err := authortoken.New(authortoken.Config{Guests: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	save := tokens.Require(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		author, _ := authortoken.FromContext(r.Context())
+		fmt.Println("saved by", author)
+	}))
+
+	r := httptest.NewRequest(http.MethodPost, "/save", nil)
+	r.Header.Set(authortoken.ClaimHeader, "authortoken.g.abcdefghij1234567890") // 20 letters or digits
+	save.ServeHTTP(httptest.NewRecorder(), r)
+	// Output: saved by token:66c633a92d438a17
+}
+
+// Behind Require, an author without a cookie is a guest.
+func ExampleManager_Require_isGuest() {
+	tokens, err := authortoken.New(authortoken.Config{Guests: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	save := tokens.Require(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		_, err := tokens.FromRequest(r)
+		isGuest := err != nil
+		fmt.Println("guest:", isGuest)
+	}))
+
+	withCookie := httptest.NewRequest(http.MethodPost, "/save", nil)
+	tokens.AddCookie(withCookie, authortoken.NewToken())
+	save.ServeHTTP(httptest.NewRecorder(), withCookie)
+
+	withPass := httptest.NewRequest(http.MethodPost, "/save", nil)
+	withPass.Header.Set(authortoken.ClaimHeader, "authortoken.g.abcdefghij1234567890")
+	save.ServeHTTP(httptest.NewRecorder(), withPass)
+	// Output:
+	// guest: false
+	// guest: true
+}
+
 func ExampleResolve() {
 	handshake := httptest.NewRequest(http.MethodGet, "https://pad.example/socket", nil)
 	handshake.Header.Set("Cookie", "token=t.abcdefghij1234567890")

@@ -50,6 +50,8 @@ const (
 	noCookie   = "Cookie: x=1"
 	handshake  = "Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ=="
 
+	acceptsPage = "Accept: text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"
+
 	private = "private, no-cache"
 )
 

@@ -11,8 +11,9 @@ import (
 // locate (place.go), plan and send (write.go). This file calls them in turn.
 
 // Ensure returns the visitor's token, and gives a newcomer one. Call it in the
-// handler of a page, before the header is written. [Manager.Middleware] does that
-// for you.
+// handler of a page, before the header is written. It ignores the page's claim, so
+// that a handler for consent or a logout can call it to set a cookie. Most pages
+// want [Manager.Middleware], which heeds a claim and marks every response private.
 //
 // If the request has no valid cookie, Ensure mints a token, sets the cookie and keeps
 // the response out of caches. A returning visitor's response is left alone, unless
@@ -120,7 +121,8 @@ func (m *Manager) refresh(h http.Header, r *http.Request, carried reading) (Toke
 // Middleware marks every response "Cache-Control: private, no-cache" and "Vary:
 // Cookie", so do not wrap static assets. The handler must leave those headers and
 // Set-Cookie in place; see "Caches" in doc/deployment.md. The ResponseWriter is not
-// wrapped, so hijacking and flushing keep working.
+// wrapped, so hijacking and flushing keep working. Before you wrap a whole mux, read
+// "Routers" in doc/server.md.
 func (m *Manager) Middleware(next http.Handler) http.Handler {
 	if err := m.checkCall(&http.Request{}); err != nil {
 		m.log().Error("authortoken: the middleware will set no cookie", "error", err)
@@ -147,24 +149,17 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 }
 
 // Require confirms who sends a request, or answers 403 Forbidden. Wrap in it each
-// route that acts as the author: a save, an upload, an export, an event stream or a
+// route that acts as the author: a form, an upload, a poll, an event stream or a
 // socket. The handler gets the token from [FromContext], and can rely on finding one.
+// [Manager.Confirm] makes the decision, and lets you answer in your own words.
 //
-// Require is [Manager.Resolve] with no message and no ConnState. So it refuses another
-// site's request, and it never sets a cookie, makes a new guest, accepts a legacy token
-// or reads the body. A request with the cookie passes, as from a plain form. One with
-// a claim, as the script's author.fetch sends, passes only as the claimed author. That
-// lets a guest in, and keeps a page from writing after a logout in another tab.
+// A refusal has the error's text, and at most one a minute is logged. Require does no
+// CORS: for a page on another origin, put your CORS middleware outside it, and allow
+// [ClaimHeader].
 //
-// Unlike Resolve, Require also refuses a cookie that a handler in front has replaced or
-// cleared in the response, and an embed's plain form that a service worker relays, which
-// looks like another site's.
-//
-// A refusal has the error's text, and at most one a minute is logged. Every response is
-// kept out of shared caches. Require does no CORS: for a page on another origin, put your
-// CORS middleware outside it, and allow [ClaimHeader].
-//
-// A login or a logout needs no Require, since it must work from a stale page too.
+// Require refuses a link from another site, so a download that people link to needs
+// [Manager.Middleware] instead. A login or a logout needs neither, since it must work
+// from a stale page too.
 func (m *Manager) Require(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := m.checkCall(r); err != nil {
@@ -181,7 +176,27 @@ func (m *Manager) Require(next http.Handler) http.Handler {
 	})
 }
 
-// confirm returns the author whom r has already, and marks the response as theirs.
+// Confirm returns the author whom a request has already. It is the check behind
+// [Manager.Require], for a handler that refuses a visitor in its own words. It keeps the
+// response out of shared caches, but writes no status, body or cookie, and logs no
+// refusal. A page with the script needs status 403, which makes it ask who the visitor is.
+//
+// Confirm is [Manager.Resolve] with no message and no ConnState, and has its errors. So it
+// refuses another site's request, and it never makes a new guest, accepts a legacy token
+// or reads the body. A request with the cookie passes, as from a plain form. One with
+// a claim, as the script's author.fetch sends, passes only as the claimed author. That
+// lets a guest in, and keeps a page from writing after a logout in another tab.
+//
+// Unlike Resolve, Confirm also refuses a cookie that a handler in front has replaced or
+// cleared in the response, and an embed's form that a service worker relays, which
+// looks like another site's.
+func (m *Manager) Confirm(w http.ResponseWriter, r *http.Request) (Token, error) {
+	if err := m.checkWrite(w, r); err != nil {
+		return Token{}, err
+	}
+	return m.confirm(w.Header(), r)
+}
+
 func (m *Manager) confirm(h http.Header, r *http.Request) (Token, error) {
 	keepPrivateByClaim(h)
 	claim, hasClaim := findClaim(r, "")
@@ -410,6 +425,11 @@ func Middleware(next http.Handler) http.Handler { return std.Middleware(next) }
 // answers any other with 403 Forbidden. The handler gets the token from [FromContext].
 // It is [Manager.Require] with the zero Config.
 func Require(next http.Handler) http.Handler { return std.Require(next) }
+
+// Confirm returns the token that a request has already, or an error if it has none or
+// comes from another site. It is the check behind [Require], for a handler that refuses
+// a visitor in its own words. It is [Manager.Confirm] with the zero Config.
+func Confirm(w http.ResponseWriter, r *http.Request) (Token, error) { return std.Confirm(w, r) }
 
 // FromRequest is [Manager.FromRequest] with the zero Config.
 func FromRequest(r *http.Request) (Token, error) { return std.FromRequest(r) }

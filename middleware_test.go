@@ -335,10 +335,10 @@ func TestOneTokenAcrossAWrapperWithItsOwnHeaders(t *testing.T) {
 	}
 }
 
-func TestRequire(t *testing.T) {
+func TestRequireAndConfirm(t *testing.T) {
 	const cookieB, foreign = "Cookie: token=" + secretB, "Origin: https://other.example"
 	changed, none, crossOrigin := authortoken.ErrTokenChanged, authortoken.ErrNoToken, authortoken.ErrCrossOrigin
-	relayed := func(headers ...string) []string {
+	sameOriginMode := func(headers ...string) []string {
 		return append(headers, sameOrigin, fetch, "Sec-Fetch-Mode: same-origin", "Origin: https://pad.example")
 	}
 	for name, c := range map[string]struct {
@@ -360,10 +360,12 @@ func TestRequire(t *testing.T) {
 		"another site's form":         {[]string{cookieA, crossSite, document, foreign}, "", crossOrigin},
 		"the same on plain HTTP":      {[]string{cookieA, foreign}, "", crossOrigin},
 		"another site's guest":        {[]string{crossSite, foreign, claiming(claimGuest)}, "", crossOrigin},
-		"a relayed form":              {relayed(cookieA), secretA, nil},
-		"an embed's fetch":            {relayed(embedA, claiming(claimA)), secretA, nil},
+		"a relayed form":              {sameOriginMode(cookieA, acceptsPage), secretA, nil},
+		"an embed's author.fetch":     {sameOriginMode(embedA, acceptsPage, claiming(claimA)), secretA, nil},
+		"an embed's htmx 4":           {sameOriginMode(embedA, "Accept: text/html"), secretA, nil},
+		"an embed's fetch":            {sameOriginMode(embedA, "Accept: */*"), secretA, nil},
 		"an embed's form":             {[]string{embedA, sameOrigin, iframe}, secretA, nil},
-		"another site's relayed form": {relayed(embedA), "", crossOrigin},
+		"another site's relayed form": {sameOriginMode(embedA, acceptsPage), "", crossOrigin},
 		"a sibling's form":            {[]string{cookieA, "Sec-Fetch-Site: same-site", "Origin: https://a.pad.example"}, "", crossOrigin},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -372,9 +374,19 @@ func TestRequire(t *testing.T) {
 			r = r.WithContext(authortoken.NewContext(r.Context(), authortoken.NewToken()))
 			body := strings.NewReader("token=" + secretB)
 			r.Body = io.NopCloser(body)
+
+			untouched := httptest.NewRecorder()
+			untouched.Code = 0
+			confirmed, err := m.Confirm(untouched, r)
+			require.ErrorIs(t, err, c.err)
+			assert.Equal(t, c.want, confirmed.Secret())
+			assert.Equal(t, http.Header{"Cache-Control": {private}, "Vary": {"Cookie, Authortoken-Claim"}}, untouched.Header())
+			assert.Zero(t, untouched.Code)
+			assert.Equal(t, strings.Count(name, "relayed"), warnings(log), "Confirm logs no refusal")
+			log.Reset()
+
 			serve(m.Require(echoHash), r)
 			w := serve(m.Require(echoHash), r)
-
 			assert.Empty(t, w.Header()["Set-Cookie"])
 			assert.Empty(t, w.Header()["Access-Control-Allow-Origin"])
 			assert.Equal(t, private, w.Header().Get("Cache-Control"))
@@ -585,4 +597,22 @@ func TestAddCookie(t *testing.T) {
 func TestRequireAdmitsAnEmbedsRelayedLink(t *testing.T) {
 	r := get(embedA, sameOrigin, fetch, "Sec-Fetch-Mode: navigate")
 	assert.Equal(t, token(t, secretA).Hash(), serve(authortoken.Require(echoHash), r).Body.String())
+}
+
+// This is the cure that Require's error names.
+func TestMiddlewareServesADownloadThatOthersLinkTo(t *testing.T) {
+	m, _ := logged(t, authortoken.Config{Renew: true, Guests: true})
+	link := []string{cookieA, crossSite, document, "Sec-Fetch-Mode: navigate"}
+	assert.Contains(t, serve(m.Require(echoHash), get(link...)).Body.String(), "wrap it in Middleware")
+	for name, c := range map[string]struct {
+		r    *http.Request
+		want string
+	}{
+		"a link":        {get(link...), token(t, secretA).Hash()},
+		"an embed":      {get(embedA, sameOrigin, iframe), token(t, secretA).Hash()},
+		"a guest":       {get(sameOrigin, fetch, claiming(claimGuest)), token(t, guestA).Hash()},
+		"a stale claim": {get("Cookie: token="+secretB, sameOrigin, fetch, claiming(claimA)), "none"},
+	} {
+		assert.Equal(t, c.want, serve(m.Middleware(echoHash), c.r).Body.String(), name)
+	}
 }

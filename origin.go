@@ -31,7 +31,7 @@ func (m *Manager) mayUseCookie(r *http.Request) bool {
 // passed it. Firefox and WebKit call all that a service worker relays same-origin, and
 // WebKit can give it the worker's Referer. But such a form still lacks the own cookie.
 func (m *Manager) mayBeForgedForm(r *http.Request) bool {
-	return !hasSafeMethod(r) && isRelayed(r) && m.read(r).fromEmbed
+	return isRelayedForm(r) && m.read(r).fromEmbed
 }
 
 // isTrusted reports whether r comes from one of Config.TrustedOrigins.

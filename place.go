@@ -147,6 +147,12 @@ func isRelayed(r *http.Request) bool {
 	return mode == "navigate" || mode == "same-origin"
 }
 
+// isRelayedForm reports whether a service worker has passed on a form. A script's fetch can
+// have the same mode, as htmx 4's does, but every engine's form has this Accept.
+func isRelayedForm(r *http.Request) bool {
+	return !hasSafeMethod(r) && strings.HasPrefix(header(r, "Accept"), "text/html,application/xhtml+xml") && isRelayed(r)
+}
+
 // isHandshake reports whether r opens a WebSocket. The Upgrade header cannot
 // tell, as some proxies add it to every request. HTTP/2 uses CONNECT and no key
 // (RFC 8441), which a proxy may relay as a GET with only the version.

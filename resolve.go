@@ -37,7 +37,7 @@ func (c *ConnState) assign(a author) (first Token, decided bool) {
 }
 
 // Resolve returns the token of the visitor behind a socket. The request r is the
-// socket's handshake, of which only Header and Host are read. Call Resolve before you
+// socket's handshake, of which only Header and Host decide. Call Resolve before you
 // accept the socket, and refuse it on an error.
 //
 // messageToken is "" unless the client identifies itself in a message, as socket.io's

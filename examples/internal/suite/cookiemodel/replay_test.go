@@ -30,7 +30,10 @@ func TestRealBrowsersAgreeWithTheModel(t *testing.T) {
 		t.Run(string(b.Engine)+"/"+string(policy), func(t *testing.T) {
 			t.Parallel()
 			launched := browser.Launch(t, b.Engine, policy)
-			t.Run("forms", func(t *testing.T) { requireRefusesOnlyForgedForms(t, launched.Tab(t)) })
+			t.Run("forms", func(t *testing.T) { onlyTheWorkerStopsEveryForgedForm(t, launched.Tab(t), b) })
+			if b != (profile{webKit, true}) { // which keeps no cookie in an embed
+				t.Run("no form", func(t *testing.T) { anEmbedsSameOriginFetchIsNoForm(t, launched.Tab(t)) })
+			}
 			for _, w := range walks {
 				t.Run(fmt.Sprintf("%+v", w.setting), func(t *testing.T) { replay(t, launched.Tab(t), b, w) })
 			}
