@@ -122,7 +122,7 @@ func apache(t *testing.T, u Upstreams, edits ...Edit) Proxy {
 	t.Helper()
 	binary, s := need.Program(t, "apache2", "/usr/sbin/apache2"), newSetup(t)
 	conf := fmt.Sprintf("ServerName localhost\nListen %s https\nPidFile pid\nDefaultRuntimeDir .\nErrorLog /dev/stderr\n", s.addr)
-	for module := range strings.FieldsSeq("mpm_event authz_core ssl headers proxy proxy_http cache cache_disk") {
+	for module := range strings.FieldsSeq("mpm_event authz_core ssl http2 headers proxy proxy_http cache cache_disk") {
 		conf += fmt.Sprintf("LoadModule %s_module /usr/lib/apache2/modules/mod_%[1]s.so\n", module)
 	}
 	if os.Geteuid() == 0 { // Apache's workers do not run as root
