@@ -15,21 +15,22 @@ import (
 
 func main() {
 	tokens, err := authortoken.New(authortoken.Config{
-		Prefix:         "pad_", // the cookie's name is pad_token, which no other code uses
-		ReadUnprefixed: true,   // keeps the authors of step 1; a new server leaves it out
-		Renew:          true,   // the cookie's 60 days count from the last visit
-		Guests:         true,   // a browser that keeps no cookie gets in too
-		DisableLegacy:  true,   // no page can choose its own token
+		Prefix:        "pad_", // the cookie's name is pad_token, which no other code uses
+		Renew:         true,   // the cookie's 60 days count from the last visit
+		Guests:        true,   // a browser that keeps no cookie gets in too
+		DisableLegacy: true,   // no page can choose its own token
 	})
 	if err != nil {
 		log.Fatal(err)
 	}
-	http.Handle("GET /{$}", http.RedirectHandler("/p/notes", http.StatusSeeOther))
-	http.Handle("GET /p/{pad}", tokens.Middleware(http.HandlerFunc(page)))
-	http.Handle("GET /authortoken.js", authortoken.ScriptHandler())
-	http.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
-	http.Handle("GET /socket", socket(tokens))
-	http.Handle("POST /save", tokens.Require(http.HandlerFunc(save)))
+	mux := http.NewServeMux()
+	mux.Handle("GET /{$}", http.RedirectHandler("/p/notes", http.StatusSeeOther))
+	mux.Handle("GET /p/{pad}", noStore(tokens.Middleware(http.HandlerFunc(page))))
+	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler())
+	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
+	mux.Handle("GET /socket", socket(tokens))
+	mux.Handle("POST /save", tokens.Require(http.HandlerFunc(save)))
+	mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(logout(tokens)))
 
 	addr := cmp.Or(os.Getenv("ADDR"), "localhost:8080")
 	listener, err := net.Listen("tcp", addr)
@@ -37,7 +38,15 @@ func main() {
 		log.Fatal(err)
 	}
 	log.Printf("Open http://%s/p/notes", addr)
-	log.Fatal(http.Serve(listener, nil))
+	log.Fatal(http.Serve(listener, mux))
+}
+
+// noStore keeps the Back button from showing the last author's page.
+func noStore(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		next.ServeHTTP(w, r)
+	})
 }
 
 func socket(tokens *authortoken.Manager) http.HandlerFunc {
@@ -53,7 +62,7 @@ func socket(tokens *authortoken.Manager) http.HandlerFunc {
 			return
 		}
 		_ = conn.Write(r.Context(), websocket.MessageText, []byte("You are author "+token.Hash()[:8]))
-		<-conn.CloseRead(r.Context()).Done()
+		<-conn.CloseRead(r.Context()).Done() // a real pad would read edits here
 	}
 }
 
@@ -62,19 +71,49 @@ func save(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.WriteString(w, "Saved as author "+token.Hash()[:8])
 }
 
+func logout(tokens *authortoken.Manager) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		tokens.Clear(w, r)
+		w.WriteHeader(http.StatusNoContent)
+	}
+}
+
 func page(w http.ResponseWriter, _ *http.Request) {
-	_, _ = io.WriteString(w, `<!doctype html><p id="who"></p><button id="save">Save</button><script type="module">
+	_, _ = io.WriteString(w, `<!doctype html>
+<title>Pad</title>
+<p id="who"></p>
+<input id="draft" aria-label="Text" autocomplete="off">
+<button id="save">Save</button>
+<button id="logout">Log out</button>
+<script type="module">
   import {keepAuthor} from '/authortoken.js';
-  const author = await keepAuthor('/hello');
+
+  const author = await keepAuthor('/hello', {
+    onChange() {
+      author.close(); // the old page runs on until the new one arrives, and must send nothing more
+      location.reload();
+    },
+  });
+
   function connect() {
     const socket = new author.WebSocket('/socket');
     socket.onmessage = (event) => (who.textContent = event.data);
     socket.onclose = () => setTimeout(connect, 1000);
   }
   connect();
+
   save.onclick = async () => {
-    const response = await author.fetch('/save', {method: 'POST'});
-    who.textContent = await response.text();
+    const response = await author.fetch('/save', {method: 'POST', body: draft.value}).catch(() => undefined);
+    who.textContent = response?.ok ? await response.text() : 'That may not have been saved.';
   };
+
+  logout.onclick = () => author.change(async () => {
+    const response = await author.fetch('/logout', {method: 'POST'}).catch(() => undefined);
+    if (response?.ok) {
+      author.dropPass(); // a guest has a pass in place of the cookie; do not await this here
+    } else {
+      who.textContent = 'The logout may have failed.';
+    }
+  });
 </script>`)
 }

@@ -13,11 +13,12 @@ import (
 )
 
 func main() {
-	http.Handle("GET /{$}", authortoken.Middleware(http.HandlerFunc(page))) // sets the cookie
+	http.Handle("GET /{$}", http.RedirectHandler("/p/notes", http.StatusSeeOther))
+	http.Handle("GET /p/{pad}", authortoken.Middleware(http.HandlerFunc(page))) // sets the cookie
 	http.HandleFunc("GET /socket", socket)
 
 	addr := cmp.Or(os.Getenv("ADDR"), "localhost:8080")
-	log.Printf("Open http://%s/", addr)
+	log.Printf("Open http://%s/p/notes", addr)
 	log.Fatal(http.ListenAndServe(addr, nil))
 }
 

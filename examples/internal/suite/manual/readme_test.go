@@ -1,88 +1,73 @@
 package manual
 
 import (
-	"fmt"
-	"net"
-	"os"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
 	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
-func TestReadmePrintsItsPrograms(t *testing.T) {
-	for _, program := range []string{"smallest", "minimal"} {
-		assert.Contains(t, read(t, readme), "```go\n"+read(t, need.Path("examples/"+program+"/main.go"))+"```")
-	}
-}
-
-// run starts one of the manual's programs in its folder, until the test ends, and returns the URL that it prints.
-func run(t *testing.T, binary string, port int) string {
-	t.Helper()
-	addr := fmt.Sprint("localhost:", port)
-	cmd := exec.Command(binary)
-	cmd.Dir = filepath.Dir(binary)
-	cmd.Env = append(os.Environ(), "ADDR="+addr)
-	url := need.Start(t, cmd, `Open (http://localhost:\d+/\S*)$`)
-	require.Eventually(t, func() bool { // a program may print before it listens
-		conn, err := net.Dial("tcp", addr)
-		return err == nil && conn.Close() == nil
-	}, time.Minute, 5*time.Millisecond)
-	return url
-}
-
-func greetedAuthor(tab browser.Tab) string {
-	return tab.Await(`who.textContent.match(/^You are author (\w{8})$/)[1]`)
-}
-
-func savingAuthor(tab browser.Tab) string {
-	tab.Eval(`save.click()`)
-	return tab.Await(`who.textContent.match(/^Saved as author (\w{8})$/)[1]`)
-}
-
-func TestReadmesProgramsDoWhatItSays(t *testing.T) {
+func TestReadmesProgramDoesWhatItSays(t *testing.T) {
 	curl := need.Program(t, "curl")
-	smallest, minimal := need.Build(t, need.Path("examples/smallest")), need.Build(t, need.Path("examples/minimal"))
+	smallest := need.Build(t, need.Path("examples/smallest"))
 	tab := browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t)
-	var author string
 
-	t.Run("step 1", func(t *testing.T) {
-		tab, url := tab.For(t), run(t, smallest, need.Address(t).Port)
-		author = greetedAuthor(tab.Open(url))
-		assert.Equal(t, author, greetedAuthor(tab.Reload()))
-		assert.Equal(t, author, greetedAuthor(tab.Open(run(t, smallest, need.Address(t).Port))), "after a restart")
-		assert.NotEqual(t, author, greetedAuthor(browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t).Open(url)))
+	url := run(t, smallest, need.Address(t).Port)
+	first := author(tab.Open(url))
+	assert.Equal(t, first, author(tab.Reload()))
+	assert.Equal(t, first, author(tab.Open(strings.TrimSuffix(url, "p/notes"))))
+	assert.Equal(t, first, author(tab.Open(run(t, smallest, need.Address(t).Port))), "after a restart")
+	assert.NotEqual(t, first, author(browser.Launch(t, browser.Chromium, browser.Blocked).Tab(t).Open(url)))
 
-		printed := regexp.MustCompile(`(?s)\$ curl -i \S+\n(.*?)…`).FindStringSubmatch(read(t, readme))
-		require.NotNil(t, printed)
-		out, err := exec.Command(curl, "--silent", "--noproxy", "*", "-i", url).Output()
+	printed := regexp.MustCompile(`(?s)\$ curl -i \S+\n(.*?)…`).FindStringSubmatch(read(t, readme))
+	require.NotNil(t, printed)
+	out, err := exec.Command(curl, "--silent", "--noproxy", "*", "-i", url).Output()
+	require.NoError(t, err)
+	anyToken := regexp.MustCompile(`t\\\.\w{20}`).ReplaceAllLiteralString(regexp.QuoteMeta(printed[1]), `t\.\w{20}`)
+	assert.Regexp(t, "^"+anyToken, strings.ReplaceAll(string(out), "\r", ""))
+}
+
+func TestReadmesThreeCallsAgree(t *testing.T) {
+	pad := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		token, _ := authortoken.FromContext(r.Context())
+		_, _ = io.WriteString(w, token.Hash())
+	})
+	timeslider := pad
+	mux := http.NewServeMux()
+	mux.Handle("GET /p/{pad}", authortoken.Middleware(pad))
+	mux.Handle("GET /p/{pad}/timeslider", authortoken.Middleware(timeslider))
+	mux.HandleFunc("GET /ensure", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "private, no-cache") // this page differs between authors
+		token, err := authortoken.Ensure(w, r)
+		if err != nil { // as for another site's form, where a new cookie would replace the visitor's
+			http.Error(w, err.Error(), http.StatusForbidden)
+			return
+		}
+		_, _ = io.WriteString(w, token.Hash())
+	})
+	message := struct{ Token string }{"t.abcd"}
+	resolve := func(r *http.Request) authortoken.Token {
+		var state authortoken.ConnState // keep one for each socket
+		token, err := authortoken.Resolve(r, message.Token, &state)
 		require.NoError(t, err)
-		anyToken := regexp.MustCompile(`t\\\.\w{20}`).ReplaceAllLiteralString(regexp.QuoteMeta(printed[1]), `t\.\w{20}`)
-		assert.Regexp(t, "^"+anyToken, strings.ReplaceAll(string(out), "\r", ""))
-	})
+		return token
+	}
 
-	t.Run("step 2 keeps that author", func(t *testing.T) {
-		tab, url := tab.For(t), run(t, minimal, need.Address(t).Port)
-		assert.Equal(t, author, greetedAuthor(tab.Open(url)))
-		assert.Equal(t, author, savingAuthor(tab))
-		assert.Equal(t, author, greetedAuthor(tab.Open(strings.TrimSuffix(url, "p/notes"))))
-	})
-
-	t.Run("step 2 keeps a guest", func(t *testing.T) {
-		tab, port := browser.Launch(t, browser.Chromium, browser.Off).Tab(t), need.Address(t).Port
-		var guest string
-		t.Run("first run", func(t *testing.T) { guest = greetedAuthor(tab.For(t).Open(run(t, minimal, port))) })
-		tab.Eval(`who.textContent = ''`)
-		run(t, minimal, port)
-		assert.Equal(t, guest, greetedAuthor(tab), "the page reconnects after a restart")
-		assert.Equal(t, guest, savingAuthor(tab))
-	})
+	for _, path := range []string{"/ensure", "/p/notes", "/p/notes/timeslider"} {
+		w, handshake := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/socket", nil)
+		mux.ServeHTTP(w, httptest.NewRequest(http.MethodGet, path, nil))
+		assert.Equal(t, message.Token, resolve(handshake).Secret(), "without the cookie")
+		handshake.AddCookie(w.Result().Cookies()[0])
+		assert.Equal(t, w.Body.String(), resolve(handshake).Hash(), path)
+	}
 }
