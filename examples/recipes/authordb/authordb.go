@@ -89,6 +89,9 @@ type Store struct {
 
 // New returns a Store on a database from [Open]. It creates what the database lacks of
 // [Schema], and refuses one in which another table has the name of one of those.
+//
+// On SQLite, it also removes an erased author's text from the files, if a process ended
+// before [Store.Erase] had done so.
 func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host) (*Store, error) {
 	if db == nil || tokens == nil || host == nil {
 		return nil, errors.New("authordb: New needs a database, a Manager and a Host")
@@ -113,6 +116,9 @@ func New(ctx context.Context, db *sql.DB, tokens *authortoken.Manager, host Host
 			return nil, err
 		}
 		s.scrubber = &scrubber{store: s}
+		if err := s.scrubber.resume(ctx); err != nil {
+			return nil, err
+		}
 	}
 	return s, nil
 }

@@ -1,9 +1,6 @@
 package authordb_test
 
 import (
-	"context"
-	"database/sql"
-	"database/sql/driver"
 	"fmt"
 	"net/http"
 	"path/filepath"
@@ -190,51 +187,6 @@ func TestDatabaseIsDownOrLocked(t *testing.T) {
 		assert.Equal(t, before, s.everything())
 		assert.Equal(t, []string{id, guestID}, []string{v.author(), guest.author()})
 	})
-}
-
-// A recorder passes an inner driver's work on, and notes it.
-type recorder struct {
-	inner driver.Driver
-	name  string
-	seen  *[]string
-}
-
-func (r recorder) Driver() driver.Driver { return r.inner }
-
-func (r recorder) Connect(context.Context) (driver.Conn, error) {
-	conn, err := r.inner.Open(r.name)
-	return recordedConn{conn, r.seen}, err
-}
-
-type recordedConn struct {
-	driver.Conn
-	seen *[]string
-}
-
-func (c recordedConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
-	*c.seen = append(*c.seen, "BEGIN")
-	return c.Conn.(driver.ConnBeginTx).BeginTx(ctx, options)
-}
-
-func (c recordedConn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
-	*c.seen = append(*c.seen, strings.Fields(query)[0])
-	return c.Conn.(driver.ExecerContext).ExecContext(ctx, query, args)
-}
-
-func (c recordedConn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
-	*c.seen = append(*c.seen, strings.Fields(query)[0])
-	return c.Conn.(driver.QueryerContext).QueryContext(ctx, query, args)
-}
-
-// recorded returns a replica that notes the first word of each statement. It is for one goroutine.
-func (s *site) recorded(seen *[]string) *site {
-	_, name, err := authordb.DataSource(s.source.Name)
-	require.NoError(s.t, err)
-	db := sql.OpenDB(recorder{s.db.Driver(), name, seen})
-	s.t.Cleanup(func() { assert.NoError(s.t, db.Close()) })
-	replica := siteOn(s.t, db)
-	replica.source = s.source
-	return replica
 }
 
 func TestKnownTokenIsOneQuery(t *testing.T) {

@@ -3,9 +3,10 @@ package authordb
 import "time"
 
 const (
-	PoolSize   = poolSize
-	SmallFile  = smallFile
-	RetryPause = retryPause
+	PoolSize      = poolSize
+	SmallFile     = smallFile
+	RetryPause    = retryPause
+	UsualLockWait = usualLockWait
 )
 
 var DataSource = dataSource

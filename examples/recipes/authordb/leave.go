@@ -75,55 +75,35 @@ func (s *Store) Recover(w http.ResponseWriter, r *http.Request, author string, k
 }
 
 // Erase deletes an author with their content and their account's link, and revokes
-// their credentials and codes at once. In their own browser, call [Store.LogOut] next.
+// their credentials and codes. In their own browser, call [Store.LogOut] next.
 // It goes on if ctx is cancelled. An author who has only read has no row, and is
-// [ErrNoAuthor], so take the ID from [Store.Caller]. After another error the author may be
-// revoked already, so log the ID, and call Erase with it again.
+// [ErrNoAuthor], so take the ID from [Store.Caller].
+//
+// All of that is one transaction. After an error or a crash, the author is either erased
+// or untouched, and then still has a token with which to ask again.
 //
 // On SQLite, a file of up to 4 MiB is then rewritten by VACUUM, which may change a rowid that
 // is no INTEGER PRIMARY KEY. A larger file may keep stray copies of erased rows until you run
-// VACUUM yourself. doc/privacy.md says what may remain.
+// VACUUM yourself. erasure.md says what may remain.
 func (s *Store) Erase(ctx context.Context, author string) error {
 	ctx, cancel := outlive(ctx)
 	defer cancel()
-	if err := s.erase(ctx, author); err != nil {
+	err := s.transactWaiting(ctx, erasureLockWait, func(tx *attempt) error {
+		if err := tx.lockOut(author, credential{}); err != nil {
+			return err
+		}
+		if err := tx.deleteAuthor(author); err != nil {
+			return err
+		}
+		return tx.oweScrub()
+	})
+	if err != nil {
 		return err
 	}
 	if s.scrubber != nil {
-		s.scrubber.afterErasure(ctx)
+		s.scrubber.scrubOrRetry(ctx)
 	}
 	return nil
-}
-
-// erase revokes and deletes in one transaction if it can. An error then changes nothing,
-// and the visitor still has a token with which to ask again.
-func (s *Store) erase(ctx context.Context, author string) error {
-	revoke := func(tx *attempt) error { return tx.lockOut(author, credential{}) }
-	revokeAndDelete := func(tx *attempt) error {
-		if err := revoke(tx); err != nil {
-			return err
-		}
-		return tx.deleteAuthor(author)
-	}
-
-	// The first try usually succeeds, or fails for a reason that another would not mend.
-	err := s.tryOnce(ctx, false, revokeAndDelete)
-	if !isConflict(err) {
-		return err
-	}
-
-	// A row still refers to the author. Either it was written just now, and another try
-	// deletes it, or the Host has forgotten its table, and the visitor must keep their token.
-	if sqlState(err) == foreignKeyViolation {
-		return s.transact(ctx, revokeAndDelete)
-	}
-
-	// Another transaction was in the way, most likely one of the author's own sockets. Those
-	// may never pause, so the revocation is committed first, which stops them.
-	if err := s.transact(ctx, revoke); err != nil {
-		return err
-	}
-	return s.transact(ctx, revokeAndDelete)
 }
 
 // lockOut ends every way of being the author, but for a login. For old, see revokeAuthor.

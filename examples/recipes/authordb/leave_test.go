@@ -2,9 +2,11 @@ package authordb_test
 
 import (
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -73,26 +75,45 @@ func TestErasingUnlinksRows(t *testing.T) {
 	})
 }
 
-// The writer never lets go until its socket is closed, so no erasure can be whole at once.
-func TestErasingRevokesFirst(t *testing.T) {
+// The author's writes overlap, so one is always at work. Each ends only when the next has begun, or
+// when the erasure has waited for it for longer than another transaction would.
+func TestErasingOutwaitsSlowWritesThatNeverPause(t *testing.T) {
 	onPostgres(t, func(t *testing.T, s *site) {
 		v, id := s.member()
-		token := v.resolve()
-		socket, _ := s.watch(token)
-		began, written := make(chan struct{}), make(chan error)
-		begin := sync.OnceFunc(func() { close(began) })
-		go func() {
-			written <- s.Write(t.Context(), token, func(tx *sql.Tx, me authordb.Author) error {
-				_, err := tx.Exec(insertLine, "last", me.ID)
-				begin()
-				<-socket.Done()
-				return err
+		token, replica := v.resolve(), s.replica()
+		var begun atomic.Int64
+		isOutwaited := func() bool {
+			return len(s.column(`SELECT pid FROM pg_locks JOIN pg_stat_activity USING (pid)
+				WHERE relation = 'authors'::regclass AND mode = 'ExclusiveLock' AND now() - query_start > $1`,
+				authordb.UsualLockWait+100*time.Millisecond)) > 0
+		}
+		var writers sync.WaitGroup
+		defer writers.Wait()
+		sockets, hangUp := context.WithCancel(t.Context())
+		defer hangUp()
+		slowWrite := func(tx *sql.Tx, me authordb.Author) error {
+			mine := begun.Add(1)
+			for begun.Load() == mine && !isOutwaited() && sockets.Err() == nil {
+				time.Sleep(10 * time.Millisecond)
+			}
+			_, err := tx.Exec(insertLine, rand.Text(), me.ID)
+			return err
+		}
+		ended := make(chan error, 2)
+		for range cap(ended) {
+			writers.Go(func() {
+				var err error
+				for err == nil {
+					err = replica.Write(sockets, token, slowWrite)
+				}
+				ended <- err
 			})
-		}()
-		<-began
+		}
+		require.Eventually(t, func() bool { return begun.Load() > 2 }, time.Minute, time.Millisecond)
+
 		require.NoError(t, s.Erase(t.Context(), id))
-		if err := <-written; err != nil {
-			assert.ErrorIs(t, err, authordb.ErrRevoked)
+		for range cap(ended) {
+			assert.ErrorIs(t, <-ended, authordb.ErrRevoked)
 		}
 		assert.Empty(t, s.column(`SELECT text FROM lines UNION SELECT id FROM authors`))
 	})

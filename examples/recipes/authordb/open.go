@@ -12,7 +12,8 @@ import (
 const poolSize = 10
 
 // Open opens a postgres:// URL, or else the SQLite file at a path, with the settings that
-// a Store needs. It connects only when the database is first used. Import the driver:
+// a Store needs. It connects only when the database is first used. PostgreSQL must be
+// version 12 or later. Import the driver:
 //
 //	import _ "github.com/jackc/pgx/v5/stdlib"
 //	import _ "modernc.org/sqlite"

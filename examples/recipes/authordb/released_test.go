@@ -138,6 +138,21 @@ func besideEachOther(t *testing.T, s *site, startOld func() oldReplica, newStore
 	return old
 }
 
+// That release does not know the table in which an erasure notes that a scrub is owed.
+func TestBesideTheReleaseThatNotesNoScrubs(t *testing.T) {
+	binary := buildReplica(t, "bb05f80")
+	onEach(t, func(t *testing.T, s *site) {
+		driver, source, err := authordb.DataSource(s.source.Name)
+		require.NoError(t, err)
+		startOld := func() oldReplica { return startReplica(t, binary, driver, source) }
+		besideEachOther(t, s, startOld, func() (*authordb.Store, error) {
+			return authordb.New(t.Context(), s.db, s.tokens, s)
+		})
+		v, id := s.member()
+		assert.Equal(t, id, startOld().authorOf(v), "it starts after a new replica's erasure")
+	})
+}
+
 // That release keeps a table of the scrubs that it owes, and scrubs a large file in the background.
 func TestBesideTheReleaseWithAScrubTable(t *testing.T) {
 	binary := buildReplica(t, "03d1eba")

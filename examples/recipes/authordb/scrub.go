@@ -29,8 +29,40 @@ type scrubber struct {
 	retrying atomic.Bool  // a scrub has failed, and the next is yet to succeed
 }
 
-// afterErasure scrubs the file, unless another scrub covers this erasure too.
-func (s *scrubber) afterErasure(ctx context.Context) {
+// oweScrub notes an erasure in its own transaction. No scrub can be part of that, and the process
+// may end before one succeeds. The first erasure makes the table, so that New need not write.
+//
+// AUTOINCREMENT never uses a number again, so a scrub cannot strike off another process's later erasure.
+func (tx *attempt) oweScrub() error {
+	if tx.store.scrubber == nil {
+		return nil
+	}
+	if err := tx.exec(`CREATE TABLE IF NOT EXISTS authordb_unscrubbed (erasure INTEGER PRIMARY KEY AUTOINCREMENT)`); err != nil {
+		return err
+	}
+	return tx.exec(`INSERT INTO authordb_unscrubbed DEFAULT VALUES`)
+}
+
+// lastOwed returns the number of the last erasure that is owed a scrub, or 0.
+func (s *scrubber) lastOwed(ctx context.Context) (erasure int64, err error) {
+	if found, err := s.store.columnsOf(ctx, "authordb_unscrubbed"); err != nil || len(found) == 0 {
+		return 0, err
+	}
+	err = s.store.db.QueryRowContext(ctx, `SELECT COALESCE(MAX(erasure), 0) FROM authordb_unscrubbed`).Scan(&erasure)
+	return erasure, err
+}
+
+// resume does the scrub that an earlier process still owed, if there is one.
+func (s *scrubber) resume(ctx context.Context) error {
+	owed, err := s.lastOwed(ctx)
+	if owed > 0 {
+		s.scrubOrRetry(ctx)
+	}
+	return err
+}
+
+// scrubOrRetry scrubs the file, unless another scrub covers the erasures so far.
+func (s *scrubber) scrubOrRetry(ctx context.Context) {
 	if s.retrying.Load() {
 		return // or each erasure during a backup would hold the writers for logWait
 	}
@@ -62,11 +94,18 @@ func (s *scrubber) isClosed() bool { return s.store.db.Ping() != nil }
 // scrub must have the writers' turn, so that no erasure is committed while it runs.
 func (s *scrubber) scrub(ctx context.Context) error {
 	s.begun.Add(1)
+	covered, err := s.lastOwed(ctx)
+	if err != nil {
+		return err
+	}
 	// This comes first, since VACUUM would add the whole file to a log that a backup is reading.
 	if err := s.emptyLog(ctx); err != nil {
 		return err
 	}
 	if err := s.vacuumIfSmall(ctx); err != nil {
+		return err
+	}
+	if _, err := s.store.db.ExecContext(ctx, `DELETE FROM authordb_unscrubbed WHERE erasure <= $1`, covered); err != nil {
 		return err
 	}
 	s.retrying.Store(false)

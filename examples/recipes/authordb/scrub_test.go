@@ -36,7 +36,7 @@ func (s *site) inFiles(text string) bool {
 // pad makes the file too large for Erase to rewrite.
 func (s *site) pad() { s.exec(`CREATE TABLE padding AS SELECT zeroblob($1)`, authordb.SmallFile) }
 
-// vacuums returns a number that each VACUUM raises by one.
+// vacuums returns a number that each VACUUM raises by one. So does the first erasure, which makes a table.
 func (s *site) vacuums() int {
 	s.t.Helper()
 	n, err := strconv.Atoi(s.column(`PRAGMA schema_version`)[0])
@@ -118,7 +118,7 @@ func TestErasingNeverRewritesALargeFile(t *testing.T) {
 			s.db.SetMaxOpenConns(1)
 			s.exec(`PRAGMA ` + setting)
 			s.pad()
-			before := s.vacuums()
+			before := s.vacuums() + 1 // for the first erasure
 			s.eraseOne("at once")
 			finish := s.startBackup()
 			s.eraseOne("at the next try")
@@ -140,7 +140,7 @@ func TestErasingEmptiesTheLog(t *testing.T) {
 func TestScrubOutlastsABackup(t *testing.T) {
 	onEachSize(t, func(t *testing.T, s *site) {
 		s.db.SetMaxOpenConns(1)
-		vacuums := s.vacuums()
+		vacuums := s.vacuums() + 1 // for the first erasure
 		finish := s.startBackup()
 		s.eraseOne("<first>")
 		s.eraseOne("<second>")
@@ -158,6 +158,48 @@ func TestScrubOutlastsABackup(t *testing.T) {
 		assert.Equal(t, 3, s.Scrubs(), "the tries end with a success")
 		s.eraseOne("<third>")
 		assert.False(t, s.inFiles("<third>"))
+	})
+}
+
+func TestNextStartScrubsWhatABackupHeldUp(t *testing.T) {
+	onEachSize(t, func(t *testing.T, s *site) {
+		finish := s.startBackup()
+		s.eraseOne("<secret>")
+		require.NoError(t, s.db.Close())
+
+		s = s.replica() // while the backup still runs
+		require.NoError(t, s.db.Close())
+		finish()
+		require.True(t, s.inFiles("<secret>"))
+
+		assert.False(t, s.replica().inFiles("<secret>"))
+	})
+}
+
+func TestScrubStrikesOffNoLaterErasure(t *testing.T) {
+	onSQLite(t, func(t *testing.T, s *site) {
+		other := s.replica()
+		slow := s.noting(func(statement string) {
+			if !strings.HasPrefix(statement, "DELETE FROM authordb_unscrubbed") {
+				return
+			}
+			other.eraseOne("<scrubbed>") // which empties that table
+			defer s.startBackup()()
+			other.eraseOne("<owed>")
+			require.NoError(t, other.db.Close())
+		})
+		slow.eraseOne("<first>")
+		require.True(t, s.inFiles("<owed>"))
+		assert.False(t, s.replica().inFiles("<owed>"))
+	})
+}
+
+// VACUUM may change a rowid, which a server that never erases does not expect.
+func TestStartScrubsOnlyIfThatIsOwed(t *testing.T) {
+	onSQLite(t, func(t *testing.T, s *site) {
+		assert.Zero(t, s.replica().Scrubs())
+		s.eraseOne("<secret>")
+		assert.Zero(t, s.replica().Scrubs())
 	})
 }
 

@@ -21,6 +21,14 @@ const (
 	aloneEvery = 4
 )
 
+// A try that runs alone first waits for the writers who are at work. New writers queue behind
+// it, so it soon gives up. An erasure waits longer, because it cannot succeed beside any write
+// of its author, and those may be slow and never pause.
+const (
+	usualLockWait   = 2 * time.Second
+	erasureLockWait = 10 * time.Second
+)
+
 // errConflict marks what another try may mend, where PostgreSQL's code does not say so.
 var errConflict = errors.New("authordb: another transaction was in the way")
 
@@ -40,9 +48,10 @@ func conflictIf(state string, err error) error {
 // An attempt is one try at a transaction.
 type attempt struct {
 	*sql.Tx
-	ctx   context.Context
-	store *Store
-	alone bool
+	ctx      context.Context
+	store    *Store
+	alone    bool
+	lockWait time.Duration // if it runs alone
 
 	issued         authortoken.Token
 	revoked        []credential
@@ -52,22 +61,21 @@ type attempt struct {
 
 // transact commits what f does, or else nothing. It may run f several times.
 func (s *Store) transact(ctx context.Context, f func(*attempt) error) error {
+	return s.transactWaiting(ctx, usualLockWait, f)
+}
+
+func (s *Store) transactWaiting(ctx context.Context, lockWait time.Duration, f func(*attempt) error) error {
 	for try := 1; ; try++ {
-		err := s.tryOnce(ctx, try%aloneEvery == 0, f)
+		tx := &attempt{ctx: ctx, store: s, alone: try%aloneEvery == 0, lockWait: lockWait}
+		err := s.inTurn(ctx, func() error { return tx.run(f) })
+		if tx.committing && !isConflict(err) {
+			tx.announce(err == nil)
+		}
 		if try == maxTries || !isConflict(err) {
 			return err
 		}
 		time.Sleep(rand.N(time.Duration(try) * time.Millisecond))
 	}
-}
-
-func (s *Store) tryOnce(ctx context.Context, alone bool, f func(*attempt) error) error {
-	tx := &attempt{ctx: ctx, store: s, alone: alone}
-	err := s.inTurn(ctx, func() error { return tx.run(f) })
-	if tx.committing && !isConflict(err) {
-		tx.announce(err == nil)
-	}
-	return err
 }
 
 func (tx *attempt) run(f func(*attempt) error) (err error) {
@@ -114,15 +122,14 @@ func (s *Store) inTurn(ctx context.Context, f func() error) error {
 
 // stopWriters waits for those who add or refer to an author, and holds back new ones, but
 // no readers. It must come first, as the first query fixes what a transaction sees.
-// Writers also queue behind the wait, so that is short.
 func (tx *attempt) stopWriters() error {
-	return conflictIf(lockNotAvailable,
-		tx.exec(`SET LOCAL lock_timeout = '2s'; LOCK authors IN EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT`))
+	const lock = `SET LOCAL lock_timeout = %d; LOCK authors IN EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT`
+	return conflictIf(lockNotAvailable, tx.exec(fmt.Sprintf(lock, tx.lockWait.Milliseconds())))
 }
 
 // planAfresh must come before a statement that may meet thousands of rows. PostgreSQL would
 // otherwise reuse a plan that it made while a table was empty, as pending_moves usually is,
-// and read all of that table for each row.
+// and read all of that table for each row. The setting needs PostgreSQL 12.
 func (tx *attempt) planAfresh() error {
 	if tx.store.dialect != postgres {
 		return nil
