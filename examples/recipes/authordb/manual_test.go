@@ -19,7 +19,7 @@ import (
 
 const (
 	guidePage   = "examples/recipes/authordb/README.md"
-	privacyPage = "doc/privacy.md"
+	erasurePage = "examples/recipes/authordb/erasure.md"
 )
 
 func readPage(t *testing.T, path string) string {

@@ -19,7 +19,7 @@ import (
 	"github.com/authortoken/authortoken/examples/recipes/authordb"
 )
 
-// These check what an erasure leaves in the database's files, as doc/privacy.md describes it.
+// These check what an erasure leaves in the database's files, as erasure.md describes it.
 
 // inFiles reports whether an SQLite site's file or its write-ahead log has a text.
 func (s *site) inFiles(text string) bool {
@@ -259,7 +259,7 @@ func TestVacuumRemovesALargeFilesTraces(t *testing.T) {
 		require.True(t, slices.ContainsFunc(secrets, s.inFiles), "erasing alone leaves traces")
 		kept := s.everything()
 
-		s.runAsOwner(sqlFrom(t, privacyPage, "VACUUM;"))
+		s.runAsOwner(sqlFrom(t, erasurePage, "VACUUM;"))
 		assert.False(t, slices.ContainsFunc(secrets, s.inFiles))
 		assert.Equal(t, kept, s.everything())
 	})
@@ -277,8 +277,8 @@ func TestRebuildingRemovesSQLitesOwnCopies(t *testing.T) {
 		require.True(t, s.inFiles("<sampled>"), "VACUUM alone keeps the statistics")
 		require.True(t, s.inFiles("indexed"), "and the index")
 
-		s.runAsOwner(sqlFrom(t, privacyPage, "INSERT INTO search"))
-		s.runAsOwner(sqlFrom(t, privacyPage, "VACUUM;"))
+		s.runAsOwner(sqlFrom(t, erasurePage, "INSERT INTO search"))
+		s.runAsOwner(sqlFrom(t, erasurePage, "VACUUM;"))
 		assert.False(t, s.inFiles("<sampled>"))
 		assert.False(t, s.inFiles("indexed"))
 	})
@@ -294,6 +294,6 @@ func TestVacuumFullRemovesPostgreSQLsTraces(t *testing.T) {
 	}
 	s.eraseOne("<secret>")
 	require.True(t, inTable("<secret>"))
-	s.runAsOwner(sqlFrom(t, privacyPage, "VACUUM FULL"))
+	s.runAsOwner(sqlFrom(t, erasurePage, "VACUUM FULL"))
 	assert.False(t, inTable("<secret>"))
 }
