@@ -55,12 +55,23 @@ func buildReplica(t *testing.T, commit string) (binary string) {
 
 // An oldReplica is a process that runs a released authordb.
 type oldReplica struct {
-	t       *testing.T
+	t       testing.TB
 	address string
 }
 
-func startReplica(t *testing.T, binary, driver, source string) oldReplica {
+func startReplica(t testing.TB, binary, driver, source string) oldReplica {
 	return oldReplica{t, need.Start(t, exec.Command(binary, driver, source), `serving on (\S+)`)}
+}
+
+// starterOf returns a way to start a replica on the site's database, with the settings of Open.
+func (s *site) starterOf(binary string) func() oldReplica {
+	driver, source, err := authordb.DataSource(s.source.Name)
+	require.NoError(s.t, err)
+	return func() oldReplica { return startReplica(s.t, binary, driver, source) }
+}
+
+func (s *site) newStore() (*authordb.Store, error) {
+	return authordb.New(s.t.Context(), s.db, s.tokens, s)
 }
 
 // route returns one of the replica's routes, behind a proxy.
@@ -142,12 +153,8 @@ func besideEachOther(t *testing.T, s *site, startOld func() oldReplica, newStore
 func TestBesideTheReleaseThatNotesNoScrubs(t *testing.T) {
 	binary := buildReplica(t, "bb05f80")
 	onEach(t, func(t *testing.T, s *site) {
-		driver, source, err := authordb.DataSource(s.source.Name)
-		require.NoError(t, err)
-		startOld := func() oldReplica { return startReplica(t, binary, driver, source) }
-		besideEachOther(t, s, startOld, func() (*authordb.Store, error) {
-			return authordb.New(t.Context(), s.db, s.tokens, s)
-		})
+		startOld := s.starterOf(binary)
+		besideEachOther(t, s, startOld, s.newStore)
 		v, id := s.member()
 		assert.Equal(t, id, startOld().authorOf(v), "it starts after a new replica's erasure")
 	})
@@ -157,12 +164,8 @@ func TestBesideTheReleaseThatNotesNoScrubs(t *testing.T) {
 func TestBesideTheReleaseWithAScrubTable(t *testing.T) {
 	binary := buildReplica(t, "03d1eba")
 	onEach(t, func(t *testing.T, s *site) {
-		driver, source, err := authordb.DataSource(s.source.Name)
-		require.NoError(t, err)
-		startOld := func() oldReplica { return startReplica(t, binary, driver, source) }
-		old := besideEachOther(t, s, startOld, func() (*authordb.Store, error) {
-			return authordb.New(t.Context(), s.db, s.tokens, s)
-		})
+		startOld := s.starterOf(binary)
+		old := besideEachOther(t, s, startOld, s.newStore)
 		if s.source.IsPostgres() {
 			return
 		}
