@@ -15,6 +15,7 @@ func Chi(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	router.With(tokens.Require).Post("/p/{pad}/save", writeAuthor)
 	router.Handle("/authortoken.js", authortoken.ScriptHandler())
 	router.With(tokens.Middleware).Handle("/hello", tokens.HelloHandler())
-	router.Handle("/socket/", socket)
+	router.Handle("/socket", socket)
+	router.Handle("/socket/", socket) // where socket.io connects
 	return router
 }

@@ -18,6 +18,7 @@ func Echo(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	router.POST("/p/:pad/save", answer, echo.WrapMiddleware(tokens.Require))
 	router.GET("/authortoken.js", echo.WrapHandler(authortoken.ScriptHandler()))
 	router.Any("/hello", echo.WrapHandler(tokens.Middleware(tokens.HelloHandler())))
-	router.Any("/socket/", echo.WrapHandler(socket))
+	router.Any("/socket", echo.WrapHandler(socket))
+	router.Any("/socket/", echo.WrapHandler(socket)) // where socket.io connects
 	return router
 }

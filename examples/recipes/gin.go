@@ -24,7 +24,8 @@ func Gin(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	router.POST("/p/:pad/save", wrapForGin(tokens.Require), answer)
 	router.GET("/authortoken.js", gin.WrapH(authortoken.ScriptHandler()))
 	router.Any("/hello", gin.WrapH(tokens.Middleware(tokens.HelloHandler())))
-	router.Any("/socket/", gin.WrapH(socket))
+	router.Any("/socket", gin.WrapH(socket))
+	router.Any("/socket/", gin.WrapH(socket)) // where socket.io connects
 	return router
 }
 

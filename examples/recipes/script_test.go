@@ -23,7 +23,7 @@ const (
 		import {keepAuthor} from '/authortoken.js';
 		const author = await keepAuthor('/hello');
 		(function connect() {
-			const socket = new author.WebSocket('/socket/');
+			const socket = new author.WebSocket('/socket');
 			socket.onopen = () => socket.send('{}');
 			socket.onmessage = ({data}) => (document.title = JSON.parse(data).author ?? '');
 			socket.onclose = () => ((document.title = ''), setTimeout(connect, 50));

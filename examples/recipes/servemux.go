@@ -15,7 +15,8 @@ func ServeMux(tokens *authortoken.Manager, socket http.Handler) http.Handler {
 	mux.Handle("POST /p/{pad}/save", tokens.Require(save))
 	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler())
 	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
-	mux.Handle("/socket/", socket)
+	mux.Handle("/socket", socket)
+	mux.Handle("/socket/", socket) // where socket.io connects
 	return mux
 }
 

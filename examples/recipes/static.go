@@ -21,6 +21,7 @@ func Static(tokens *authortoken.Manager, socket http.Handler, pageOrigin string)
 		}
 		w.WriteHeader(http.StatusNoContent)
 	})))
-	mux.Handle("/socket/", socket)
+	mux.Handle("/socket", socket)
+	mux.Handle("/socket/", socket) // where socket.io connects
 	return mux
 }
