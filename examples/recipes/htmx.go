@@ -22,22 +22,38 @@ var htmxPage = template.Must(template.ParseFS(htmxFiles, "htmx.html"))
 
 const maxHtmxBody = 1 << 20
 
-// Htmx serves a page that the server renders, with a form, an upload, a socket and an event
-// stream. It calls save for all that an author writes. The page is htmx.html and htmx.js,
-// and loads htmx.min.js and the socket extension's ws.min.js from /static/, which you serve.
+// Htmx serves a page that the server renders and that guests can use, with a form, an upload, a
+// socket and an event stream. It calls save for all that an author writes. The page is htmx.html
+// and htmx.js, and loads htmx 2's htmx.min.js and the socket extension's ws.min.js from /static/,
+// which you serve. htmx.md has the steps.
 func Htmx(tokens *authortoken.Manager, save func(author authortoken.Token, text string)) http.Handler {
 	s := htmxServer{tokens, save}
 	mux := http.NewServeMux()
 	mux.Handle("GET /htmx.js", http.FileServerFS(htmxFiles))
 	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler())
 	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
-	mux.Handle("GET /{$}", tokens.Middleware(http.HandlerFunc(s.page)))
+	mux.Handle("GET /{$}", htmxWholePage(tokens, http.HandlerFunc(s.page)))
 	mux.Handle("POST /lines", tokens.Require(http.HandlerFunc(s.form)))
 	mux.Handle("POST /files", tokens.Require(http.HandlerFunc(s.upload)))
 	mux.Handle("GET /socket", tokens.Require(http.HandlerFunc(s.socket)))
 	mux.Handle("GET /events", tokens.Require(http.HandlerFunc(streamEvents)))
 	mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(http.HandlerFunc(tokens.Clear)))
 	return mux
+}
+
+// htmxWholePage wraps a page that the browser may load, and that htmx may fetch for a link or for
+// Back. Middleware would answer htmx's stale claim with 200 and no author, so Require gets those
+// requests, and its 403 makes the page find out who its visitor is.
+func htmxWholePage(tokens *authortoken.Manager, page http.Handler) http.Handler {
+	load, fetch := tokens.Middleware(page), tokens.Require(page)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store") // or Back shows the last author's page
+		if r.Header.Get(authortoken.ClaimHeader) == "" {
+			load.ServeHTTP(w, r)
+		} else {
+			fetch.ServeHTTP(w, r)
+		}
+	})
 }
 
 type htmxServer struct {

@@ -1,14 +1,25 @@
-// This joins htmx 2 to the library's script. The server's side is in htmx.go.
+// This joins htmx 2 to the library's script. The server's side is in htmx.go. It runs once, and
+// htmx may then replace any element in the body, so it listens only on the document.
 import {keepAuthor} from '/authortoken.js';
 
 const RETRY_PAUSE = 1000; // in milliseconds
 const CODES_THAT_HTMX_RETRIES = [1006, 1011, 1012, 1013];
+// A server that refuses a large upload unread closes the connection, so its 403 may arrive as 0 or 502.
+const STATUSES_OF_A_STALE_CLAIM = [0, 403, 502];
 
 const {htmx} = /** @type {typeof window & {htmx: typeof import('htmx.org').default}} */ (window);
-const main = element('main');
+const root = element('[data-claim]');
+
+// htmx 4 has other events, so its requests would go out with no claim.
+if (!htmx?.version.startsWith('2.')) {
+  const problem = `This page needs htmx 2, but has ${htmx ? `htmx ${htmx.version}` : 'no htmx'}.`;
+  root.replaceChildren(problem);
+  root.removeAttribute('inert');
+  throw new Error(problem);
+}
 
 const author = await keepAuthor('/hello', {
-  claim: main.dataset.claim,
+  claim: root.dataset.claim,
   onChange() {
     author.close();
     location.reload();
@@ -23,11 +34,16 @@ document.addEventListener('htmx:configRequest', (event) => {
   }
 });
 document.addEventListener('htmx:afterRequest', (event) => {
-  const {xhr, successful} = /** @type {CustomEvent} */ (event).detail;
-  element('#problem').textContent = successful ? '' : 'That was not saved.';
-  if (xhr.status === 403) {
-    author.refresh(); // the claim may be stale
-  }
+  const {xhr, successful, requestConfig} = /** @type {CustomEvent} */ (event).detail;
+  reportAnswer(xhr, requestConfig.verb, successful);
+});
+
+// htmx's copies of earlier pages would outlast a logout, so Back asks the server. That request has neither event above.
+htmx.config.historyCacheSize = 0;
+document.addEventListener('htmx:historyCacheMiss', (event) => {
+  const {xhr} = /** @type {CustomEvent} */ (event).detail;
+  xhr.setRequestHeader('Authortoken-Claim', author.claim());
+  xhr.addEventListener('loadend', () => reportAnswer(xhr, 'get'));
 });
 
 // The socket extension does not reconnect a socket that the script has closed, so this does.
@@ -39,20 +55,39 @@ document.addEventListener('htmx:wsClose', (event) => {
   }
 });
 
-element('#logout').addEventListener('click', async () => {
+document.addEventListener('click', (event) => {
+  if (event.target instanceof Element && event.target.closest('#logout')) {
+    logOut();
+  }
+});
+
+followEvents('/events', (data) => (element('#who').textContent = data));
+
+root.removeAttribute('hx-disable');
+root.removeAttribute('inert');
+htmx.process(root);
+
+/**
+ * @param {XMLHttpRequest} xhr which has ended
+ * @param {string} verb in lower case
+ * @param {boolean} [successful] is htmx's verdict, which it does not give after HX-Redirect, HX-Location or HX-Refresh
+ */
+function reportAnswer(xhr, verb, successful = xhr.status >= 200 && xhr.status < 400) {
+  if (STATUSES_OF_A_STALE_CLAIM.includes(xhr.status)) {
+    author.refresh();
+  }
+  const problem = verb === 'get' ? 'That could not be loaded.' : 'That was not saved.';
+  element('#problem').textContent = successful ? '' : problem;
+}
+
+async function logOut() {
   const response = await author.change(() => fetch('/logout', {method: 'POST', redirect: 'error'})).catch(() => undefined);
   if (response?.ok) {
     await author.dropPass(); // a guest has a pass in place of the cookie
   } else {
     element('#problem').textContent = 'You are not logged out.';
   }
-});
-
-followEvents('/events', (data) => (element('#who').textContent = data));
-
-main.removeAttribute('hx-disable');
-main.removeAttribute('inert');
-htmx.process(main);
+}
 
 /**
  * Stands in for EventSource, which can carry no claim. It knows only the field "data".
@@ -61,16 +96,20 @@ htmx.process(main);
  */
 async function followEvents(url, onData) {
   for (;;) {
+    // A page in the back-forward cache would keep its stream, and HTTP/1.1 has only six connections.
+    const stream = new AbortController();
+    addEventListener('pagehide', () => stream.abort(), {signal: stream.signal});
     try {
-      const response = await author.fetch(url);
+      const response = await author.fetch(url, {signal: stream.signal});
       if (response.ok && response.body) {
         await readEvents(response.body, onData);
       }
     } catch (error) {
-      if (/** @type {Error} */ (error).name !== 'AbortError') { // the script aborts it when the author may have changed
+      if (/** @type {Error} */ (error).name !== 'AbortError') { // the script too aborts it, when the author may have changed
         console.warn('The event stream broke.', error);
       }
     }
+    stream.abort();
     await new Promise((resume) => setTimeout(resume, RETRY_PAUSE));
   }
 }

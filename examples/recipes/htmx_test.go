@@ -69,6 +69,11 @@ func (s *htmxSite) lines() []string {
 	return s.saved
 }
 
+func (s *htmxSite) assertOneSocket(t *testing.T) {
+	t.Helper()
+	assert.Eventually(t, func() bool { return s.openSockets.Load() == 1 }, time.Minute, 5*time.Millisecond, "a page keeps one socket")
+}
+
 // streamedAuthor waits until the event stream names an author other than old.
 func streamedAuthor(tab browser.Tab, old string) string {
 	return tab.Await(fmt.Sprintf(`document.querySelector('#who').textContent.match(/^You are (?!%s$)(\w+)/)[1]`, old))
@@ -113,7 +118,7 @@ func htmxKeepsOneAuthor(t *testing.T, tab browser.Tab, visitor string) {
 	assert.Equal(t, author, streamedAuthor(tab.Reload(), ""))
 	want = append(want, writeInEachWay(tab, author)...)
 	assert.Equal(t, want, s.lines())
-	assert.Eventually(t, func() bool { return s.openSockets.Load() == 1 }, time.Minute, 5*time.Millisecond, "a page keeps one socket")
+	s.assertOneSocket(t)
 
 	tab.Eval(`void document.querySelector('#logout').click()`)
 	assert.NotEqual(t, author, streamedAuthor(tab, author))
@@ -181,7 +186,37 @@ func TestHtmxInChromium(t *testing.T) {
 		assert.Equal(t, append(want, author+": again"), s.lines())
 	})
 
-	// The manual warns of these two.
+	t.Run("a form that gets a 502 finds a logout that told no page", func(t *testing.T) {
+		s, tab := newHtmxSite(t), first.For(t)
+		author := streamedAuthor(tab.Open(s.url), "")
+		s.Route("/files", browser.Status(http.StatusBadGateway))
+		tab.DeleteCookie()
+		submit(tab, "upload", "stale")
+		streamedAuthor(tab, author)
+	})
+
+	t.Run("an answer that sends the page elsewhere is no failure", func(t *testing.T) {
+		s, tab := newHtmxSite(t), first.For(t)
+		streamedAuthor(tab.Open(s.url), "")
+		s.Route("/slow", browser.Status(http.StatusNoContent)) // which leaves the page in view, as a slow link does
+		for _, header := range []string{"HX-Redirect", "HX-Location"} {
+			s.Route("/lines", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set(header, "/slow") })
+			tab.Eval(`document.title = '', form.addEventListener('htmx:afterOnLoad', () => (document.title = 'said: ' + problem.textContent))`)
+			submit(tab, "form", "x")
+			assert.Equal(t, "said:", tab.Await(`document.title`), header)
+		}
+	})
+
+	t.Run("the page says that it cannot use htmx 4", func(t *testing.T) {
+		s, tab := newHtmxSite(t), first.For(t)
+		s.Route("/static/htmx.min.js", http.StripPrefix("/static", http.FileServer(http.Dir(need.NodeModule(t, "htmx4")+"/dist"))).ServeHTTP)
+		tab.Open(s.url).Await(`document.body.innerText.startsWith('This page needs htmx 2, but has htmx 4.')`)
+		assert.Empty(t, tab.Eval(`document.querySelector('form, [inert]')`))
+	})
+
+	htmxFollowsLinks(t, first)
+
+	// htmx.md warns of these two.
 	t.Run("a redirect takes the claim along, and HX-Redirect does not", func(t *testing.T) {
 		s, tab := newHtmxSite(t), first.For(t)
 		claims := make(chan string, 2)

@@ -15,7 +15,7 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
-// This follows the three steps in doc/browser.md.
+// This follows the three steps in examples/recipes/htmx.md.
 func TestTheManualLeadsToAGuestsFormPost(t *testing.T) {
 	dir := t.TempDir()
 	save := func(name, text string) {
@@ -27,7 +27,7 @@ func TestTheManualLeadsToAGuestsFormPost(t *testing.T) {
 	}
 	save("static/htmx.min.js", read(t, need.NodeModule(t, "htmx.org")+"/dist/htmx.min.js"))
 	save("static/ws.min.js", read(t, need.NodeModule(t, "htmx-ext-ws")+"/dist/ws.min.js"))
-	program := regexp.MustCompile("(?s)```go\n(package main.*?)```").FindStringSubmatch(read(t, need.Path("doc/browser.md")))
+	program := regexp.MustCompile("(?s)```go\n(package main.*?)```").FindStringSubmatch(read(t, need.Path("examples/recipes/htmx.md")))
 	require.NotNil(t, program)
 	save("main.go", program[1])
 	binary := filepath.Join(dir, "server.exe")
@@ -36,6 +36,14 @@ func TestTheManualLeadsToAGuestsFormPost(t *testing.T) {
 
 	tab := browser.Launch(t, browser.Chromium, browser.Off).Tab(t).Open(run(t, binary, need.Address(t).Port))
 	guest := tab.Await(`who.textContent.match(/^You are (\w+)$/)[1]`)
-	tab.Eval(`form.text.value = 'hello', form.querySelector('button').click()`)
-	assert.Equal(t, guest+": hello", tab.Await(`lines.textContent`))
+	post := func() string {
+		tab.Eval(`form.text.value = 'hello', form.querySelector('button').click()`)
+		return tab.Await(`lines.textContent`)
+	}
+	assert.Equal(t, guest+": hello", post())
+
+	tab.Eval(`document.addEventListener('htmx:afterSettle', ({target}) => target === document.body && (document.title = 'arrived'))`)
+	tab.Eval(`lines.innerHTML = '<a href="/?next" hx-boost="true">Next</a>', htmx.process(lines), lines.firstChild.click()`)
+	tab.Await(`document.title === 'arrived'`)
+	assert.Equal(t, guest+": hello", post(), "a guest with no storage stays the same over a boosted link")
 }
