@@ -100,6 +100,7 @@ func TestRoutersConfirmARequestsAuthor(t *testing.T) {
 	t.Run("Fiber", func(t *testing.T) {
 		s := serveFiber(t, recipes.Fiber(m), "https")
 		s.checkRequire(t, m, http.MethodPost, "/p/x/import")
+		s.checkRequire(t, m, http.MethodPost, "/s/x/import")
 		s.checkRequire(t, m, http.MethodGet, "/p/x/export")
 	})
 }
