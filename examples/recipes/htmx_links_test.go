@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -138,7 +139,8 @@ func TestHtmxWithTheBackForwardCache(t *testing.T) {
 			tab.Eval("navigator.locks.request(`authortoken ${origin}/hello`, () => {})") // a page that holds this lock is not cached
 			tab.Eval(`void (who.textContent = '')`)
 			assert.Equal(t, author, streamedAuthor(tab.Follow("#next"), ""))
-			browser.Reaches(t, &s.endedStreams, links+1)
+			hasEnded := func() bool { return s.endedStreams.Load() > links }
+			require.Eventually(t, hasEnded, 30*time.Second, 5*time.Millisecond, "Chromium itself ends the stream only after a minute")
 		}
 		require.True(t, tab.Back(), "the page comes from the cache")
 		assert.Equal(t, author, streamedAuthor(tab, ""))
