@@ -37,7 +37,7 @@ func Htmx(tokens *authortoken.Manager, save func(author authortoken.Token, text 
 	mux.Handle("POST /files", tokens.Require(http.HandlerFunc(s.upload)))
 	mux.Handle("GET /socket", tokens.Require(http.HandlerFunc(s.socket)))
 	mux.Handle("GET /events", tokens.Require(http.HandlerFunc(streamEvents)))
-	mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(http.HandlerFunc(tokens.Clear)))
+	mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(http.HandlerFunc(s.logOut)))
 	return mux
 }
 
@@ -63,6 +63,11 @@ type htmxServer struct {
 
 func (s htmxServer) page(w http.ResponseWriter, r *http.Request) {
 	_ = htmxPage.Execute(w, struct{ Claim string }{s.tokens.Claim(w, r)})
+}
+
+func (s htmxServer) logOut(w http.ResponseWriter, r *http.Request) {
+	s.tokens.Clear(w, r)
+	w.WriteHeader(http.StatusOK)
 }
 
 func (s htmxServer) form(w http.ResponseWriter, r *http.Request) {

@@ -57,7 +57,7 @@ document.addEventListener('htmx:wsClose', (event) => {
 
 document.addEventListener('click', (event) => {
   if (event.target instanceof Element && event.target.closest('#logout')) {
-    logOut();
+    author.change(logOut);
   }
 });
 
@@ -81,11 +81,11 @@ function reportAnswer(xhr, verb, successful = xhr.status >= 200 && xhr.status < 
 }
 
 async function logOut() {
-  const response = await author.change(() => fetch('/logout', {method: 'POST', redirect: 'error'})).catch(() => undefined);
+  const response = await fetch('/logout', {method: 'POST', redirect: 'error'}).catch(() => undefined);
   if (response?.ok) {
-    await author.dropPass(); // a guest has a pass in place of the cookie
+    author.dropPass(); // a guest has a pass in place of the cookie; do not await this here
   } else {
-    element('#problem').textContent = 'You are not logged out.';
+    element('#problem').textContent = 'The logout may have failed.';
   }
 }
 

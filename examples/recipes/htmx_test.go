@@ -179,7 +179,7 @@ func TestHtmxInChromium(t *testing.T) {
 		s.Route("/hello", browser.Status(http.StatusBadGateway))
 		tab.Eval(`document.addEventListener('htmx:wsOpen', () => (document.title = 'reconnected'))`)
 		tab.Eval(`document.querySelector('#who').textContent = '', document.querySelector('#logout').click()`)
-		tab.Await(`document.querySelector('#problem').textContent === 'You are not logged out.' && document.title === 'reconnected'`)
+		tab.Await(`document.querySelector('#problem').textContent === 'The logout may have failed.' && document.title === 'reconnected'`)
 		assert.Equal(t, author, streamedAuthor(tab, ""))
 		submit(tab, "chat", "again")
 		tab.Await(`document.querySelector('#lines').textContent.includes('again')`)

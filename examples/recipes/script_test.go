@@ -115,7 +115,8 @@ func TestSocketsWithTheScript(t *testing.T) {
 			h, tab, next := host(t, c.recipe, c.page), first.For(t), authortoken.NewToken()
 			tab.Open(h.relay.URL).Await("document.title")
 			tab.SetCookie("token=" + next.Secret() + "; Path=/; HttpOnly; Secure")
-			routeIsBack, sockets := h.Route("/hello", browser.Status(http.StatusBadGateway)), h.Count("/socket/")
+			socketPath := map[string]string{webSocketPage: "/socket", socketIOPage: "/socket/"}[c.page]
+			routeIsBack, sockets := h.Route("/hello", browser.Status(http.StatusBadGateway)), h.Count(socketPath)
 			h.relay.Cut()
 			tab.Await("!document.title")
 			before := sockets.Load()
