@@ -44,7 +44,7 @@ func leavingFails(t *testing.T, tab browser.Tab) {
 	allowSockets := s.Route("/socket", http.NotFound)
 	tab.Reload().Await(`offline.checkVisibility()`)
 	submit(tab, "write", "unsent")
-	tab.Eval(`text.value = 'half', text.dispatchEvent(new Event('input'))`)
+	draft(tab)
 	for _, form := range []string{"logout", "erase"} {
 		s.Route("/"+form, browser.Status(http.StatusBadGateway))
 		submit(tab, form, "")

@@ -63,6 +63,10 @@ func TestScreens(t *testing.T) {
 		"program is started once more": programKeepsAuthorsOverARestart,
 		"stale dialogs":                staleDialogs,
 		"leaving fails":                leavingFails,
+		"answer to leaving is lost":    answerToLeavingIsLost,
+		"erasure follows its failure":  erasureFollowsItsFailure,
+		"login after a failed logout":  loginAfterFailedLogout,
+		"logout with the socket down":  logoutWithSocketDown,
 		"consent without cookies":      consentWithoutCookies,
 		"one of two guests is erased":  oneOfTwoGuestsIsErased,
 		"double clicks":                doubleClicks,
@@ -134,7 +138,7 @@ func offered(tab browser.Tab) string {
 // leave sends a form while the writer's tab has a draft, which must go after a warning.
 func leave(t *testing.T, tab browser.Tab, form string, writer browser.Tab) {
 	t.Helper()
-	writer.Eval(`text.value = 'half', text.dispatchEvent(new Event('input'))`)
+	draft(writer)
 	tab.Eval(form + `.showPopover()`)
 	tab.Await(form + `.querySelector('.drops').checkVisibility()`)
 	submit(tab, form, "")

@@ -97,6 +97,7 @@ func forgettingFails(t *testing.T, j journey) {
 
 	for name, obstacle := range map[string]http.HandlerFunc{
 		"a proxy's error": browser.Status(http.StatusBadGateway),
+		"a proxy's OK":    browser.Status(http.StatusOK),
 		"a login":         http.RedirectHandler("/echo", http.StatusSeeOther).ServeHTTP,
 		"no answer":       func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
 	} {
@@ -111,6 +112,41 @@ func forgettingFails(t *testing.T, j journey) {
 	j.tab.Await(`document.querySelector('li')`)
 	assert.Equal(t, id+" unsent", lines(j.tab))
 	assert.Equal(t, "other tab", other.Reload().Eval("text.value"))
+}
+
+func forgettingHangs(t *testing.T, j journey) {
+	other := j.tab.Another()
+	old := author(t, j.tab.Open(j.own()))
+	author(t, other.Open(j.own()+"/timeslider"))
+	release := j.Hold("/p/x/forget")
+	draft(j.tab, "half")
+	j.tab.Eval(`sure.showPopover(), forget.click()`)
+	browser.Reaches(t, j.Count("/p/x/forget"), 1)
+	assert.Regexp(t, "Not done yet.*may still write as you", j.tab.Eval("document.body.innerText"))
+	assert.Equal(t, "half", j.tab.Eval("text.value"))
+	j.tab.Fits("forget-pending")
+
+	j.tab.Eval(`window.isOldPage = true`)
+	release()
+	j.tab.Await(`!window.isOldPage`)
+	next := author(t, j.tab)
+	assert.NotEqual(t, old, next)
+	assert.Empty(t, j.tab.Eval("text.value || pending.checkVisibility()"))
+	other.Await(fmt.Sprintf("me.dataset.author === %q", next))
+}
+
+// A page that never knew its fingerprint gets an onChange after any logout, even a failed one.
+func forgettingFailsBeforeTheFirstAnswer(t *testing.T, j journey) {
+	j.Route("/p/x/forget", browser.Status(http.StatusBadGateway))
+	helloIsBack := j.Route("/hello", browser.Status(http.StatusBadGateway))
+	id := author(t, j.tab.Open(j.own()))
+	draft(j.tab, "half")
+	j.tab.Eval(`delete window.clientVars, sure.showPopover(), forget.click()`)
+	j.tab.Await("said.textContent")
+	helloIsBack()
+	assert.Equal(t, id, author(t, j.tab))
+	assert.Equal(t, "half", j.tab.Eval("text.value"))
+	assert.Contains(t, j.tab.Eval("said.textContent"), "still the same author")
 }
 
 func forgettingWithoutTheHelloRoute(t *testing.T, j journey) {

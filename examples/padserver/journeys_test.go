@@ -63,7 +63,6 @@ var underOnePolicy = journeys{
 	"renew hides a script's cookie":   renewHidesScriptCookie,
 	"cached page after clear":         cachedPageAfterClear,
 	"prefetch of a route that clears": prefetchClearsNothing,
-	"forget me with a second tab":     forgetWithSecondTab,
 	"back from the timeslider":        backFromTimeslider,
 	"no-referrer policy":              noReferrer,
 	"exports":                         exports,
@@ -114,6 +113,8 @@ var screens = journeys{
 	"double clicks":                      doubleClicks,
 	"questions that have gone stale":     staleQuestions,
 	"forgetting fails":                   forgettingFails,
+	"forgetting fails with no ID known":  forgettingFailsBeforeTheFirstAnswer,
+	"forgetting hangs":                   forgettingHangs,
 	"forgetting without the hello route": forgettingWithoutTheHelloRoute,
 }
 

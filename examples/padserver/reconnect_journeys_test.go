@@ -158,16 +158,6 @@ func rejoin(tab browser.Tab) string {
 	return verdict(tab)
 }
 
-func forgetWithSecondTab(t *testing.T, j journey) {
-	old, other := author(t, j.tab.Open(j.own())), j.tab.Another()
-	require.Equal(t, old, author(t, other.Open(j.pad+"/p/y")))
-	next := forget(t, j.tab)
-	require.NotEqual(t, old, next)
-	other.Await(fmt.Sprintf("clientVars.userId !== %q", old))
-	write(other, "hello")
-	assert.Equal(t, next+" hello", lines(other))
-}
-
 // countSockets counts those that the script makes from now on. One that was tried in an
 // outage can fail only after the network is back, and then causes a refresh of its own.
 const countSockets = `window.sockets = 0, WebSocket.prototype.addEventListener = function (...args) {

@@ -7,14 +7,22 @@ const kept = showPad({
   padId: 'only',
   onJoin({guest, account = ''}) {
     const withCookie = account ? 'account' : 'anonymous';
-    const kind = guest ? 'guest' : withCookie;
-    document.body.dataset.kind = kind;
-    part('account').textContent = account;
-    for (const element of document.querySelectorAll('[data-for]')) {
-      element.toggleAttribute('hidden', !element.getAttribute('data-for')?.includes(kind));
-    }
+    showVisitor(guest ? 'guest' : withCookie, account);
   },
+  onDoubt: () => showVisitor('unknown', ''),
 });
+
+/**
+ * @param {'guest' | 'anonymous' | 'account' | 'unknown'} kind
+ * @param {string} account
+ */
+function showVisitor(kind, account) {
+  document.body.dataset.kind = kind;
+  part('account').textContent = account;
+  for (const element of document.querySelectorAll('[data-for]')) {
+    element.toggleAttribute('hidden', !element.getAttribute('data-for')?.includes(kind));
+  }
+}
 
 offerSteps(kept, (form, {name}) => {
   switch (form.id) {
@@ -30,13 +38,7 @@ offerSteps(kept, (form, {name}) => {
 /** The server has set a cookie, but only the hello route can tell whether the browser has kept it. */
 async function describeConsent() {
   const author = await kept;
-  if (author.pass() && await author.refresh() !== 'ok') {
-    return NO_ANSWER;
-  }
-  if (author.pass()) {
-    return 'This browser cannot remember you, because it keeps no cookie for this page. Allow cookies, and try again.';
-  }
-  return 'This browser now remembers you.';
+  return author.pass() ? NO_ANSWER : 'This browser now remembers you.';
 }
 
 // A code changes nothing in this browser, so it is an ordinary request.
@@ -44,7 +46,7 @@ part('offer').addEventListener('click', async () => {
   showNote('said', '');
   const author = await kept;
   const answer = await post(author, 'offer');
-  if (!answer.ok) {
+  if (answer.outcome !== 'ok') {
     await author.refresh(); // the page may be stale
   }
   showNote('said', answer.text);

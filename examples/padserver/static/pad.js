@@ -25,6 +25,10 @@ const kept = showPad({
     document.getElementById('identity')?.toggleAttribute('hidden', guest); // a guest has nothing to forget or take along
     Object.assign(window, {clientVars: {userId, guest}});
   },
+  onDoubt() {
+    part('guest').hidden = true;
+    document.getElementById('identity')?.toggleAttribute('hidden', true);
+  },
   onLines() {
     if (!slider) return;
     const following = slider.value === slider.max;
@@ -46,7 +50,9 @@ slider?.addEventListener('input', () => {
   showEnd(); // which is the revision's own line
 });
 
-offerSteps(kept, () => {
-  location.reload(); // the page's own route gives the next author, even while the hello route is down
-  return 'This browser is a new author.';
-});
+if (!slider) {
+  offerSteps(kept, () => {
+    location.reload(); // the page's own route gives the next author, even while the hello route is down
+    return 'This browser is a new author.';
+  });
+}

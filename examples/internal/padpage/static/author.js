@@ -19,3 +19,11 @@ export function mark(element, id) {
   element.title = id; // two authors can have one name
   return name;
 }
+
+/** @param {HTMLElement} element */
+export function unmark(element) {
+  element.style.removeProperty('--hue');
+  for (const attribute of ['data-author', 'data-name', 'title']) {
+    element.removeAttribute(attribute);
+  }
+}

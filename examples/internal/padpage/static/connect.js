@@ -3,6 +3,7 @@
 
 import {keepAuthor} from '../authortoken.js';
 import {Outbox} from './outbox.js';
+import {followFingerprint, noteGone, notePresent, whenGone} from './presence.js';
 import {PadSocket} from './socket.js';
 import {tab} from './storage.js';
 import {Waiting} from './waiting.js';
@@ -14,12 +15,13 @@ export const socketURL = new URL('../socket', import.meta.url);
  * @param {object} page
  * @param {string} page.padId
  * @param {(welcome: import('./socket.js').Welcome) => void} page.onJoin gets all of the pad's lines
+ * @param {() => void} page.onDoubt runs when the visitor may no longer be who the last onJoin said
  * @param {(added: import('./socket.js').Line[]) => void} page.onLines
  * @param {() => void} page.onUnsent runs when the outbox may have changed
  * @param {(trouble: 'offline' | 'sign-in') => void} page.onTrouble
  * @param {(reason: string) => void} page.onRefused ends the retries
  */
-export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}) {
+export function connect({padId, onJoin, onDoubt, onLines, onUnsent, onTrouble, onRefused}) {
   const outbox = new Outbox(socketURL, padId, () => {
     socket?.offer(outbox.next());
     onUnsent();
@@ -32,13 +34,17 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
   /** @type {Promise<void> | undefined} */
   let asking;
 
+  notePresent(outbox.lastAuthor());
+  whenGone(onDoubt);
   takeOverPass(`${socketURL} pass`, `authortoken pass ${helloURL}`);
   const kept = keepAuthor(helloURL, {
     onChange() {
       outbox.doubtAuthor();
+      onDoubt();
       open();
     },
   });
+  kept.then(followFingerprint);
 
   function stop() {
     socket?.close();
@@ -54,6 +60,7 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
       padId,
       patience: waiting.patience,
       onWelcome(welcome) {
+        notePresent(welcome.userId);
         outbox.joinAs(welcome.userId, welcome.lines ?? []);
         onJoin(welcome);
       },
@@ -74,6 +81,7 @@ export function connect({padId, onJoin, onLines, onUnsent, onTrouble, onRefused}
     const turn = stop();
     const {how, reason, lineID, joinedFor} = ending;
     if (reason === 'revoked') {
+      noteGone();
       author.dropPass(); // its refresh has a revoked cookie replaced too
     } else if (how === 'refused' && lineID) {
       outbox.refuse(lineID, reason);

@@ -2,25 +2,46 @@
 // unsent lines or drafts, on any pad and in any tab.
 
 import {socketURL} from './connect.js';
+import {noteGone, whenGone} from './presence.js';
 import {randomID, tab, unlessBlocked} from './storage.js';
 
 // Tabs talk through localStorage, as a tab that is closed or elsewhere can read that later.
 const LEFT = `${socketURL} left`; // holds the time
+const LEAVER = `${socketURL} leaver`; // holds the ID of an author who has asked to leave, until they have gone
+const GONE = `${socketURL} gone`;
 const ANY_UNSENT = `${socketURL} any unsent?`;
 const SOME_UNSENT = `${socketURL} some unsent`;
 
 const warnings = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll('.drops'));
 let redrawPage = () => {};
+let unstoredLeaver = ''; // for a browser that blocks localStorage
 
 /** @param {HTMLFormElement} form */
 export function isWayToLeave(form) {
   return form.querySelector('.drops') !== null;
 }
 
-/** Drops the unsent text of every tab. Call it only once the server has let the visitor go. */
-export function dropUnsentText() {
+/**
+ * Has whichever tab first sees this author go finish their leaving. That may be long after the
+ * request has failed, or after a reload.
+ * @param {string} id or "" for a visitor who means to stay, as one who logs in does
+ * @returns {() => void} takes that back
+ */
+export function expectToLeave(id) {
+  const before = leaver();
+  setLeaver(id);
+  return () => setLeaver(before);
+}
+
+/**
+ * Drops the unsent text of every tab. Call it only once the visitor has left.
+ * @param {string} id of the author who they were
+ */
+export function finishLeaving(id) {
   const now = String(Date.now());
+  setLeaver('');
   unlessBlocked(() => localStorage.setItem(LEFT, now));
+  tellTabs(GONE, id);
   catchUp(now);
 }
 
@@ -36,6 +57,11 @@ export function guardLeaving(redraw) {
       tellTabs(ANY_UNSENT);
     });
   }
+  whenGone((id) => {
+    if (id === leaver()) {
+      finishLeaving(id);
+    }
+  });
   addEventListener('storage', hearTab);
   addEventListener('pageshow', () => catchUp());
   catchUp();
@@ -48,6 +74,8 @@ function hearTab({key, newValue, storageArea}) {
   }
   if (key === LEFT) {
     catchUp(newValue);
+  } else if (key === GONE) {
+    noteGone(newValue);
   } else if (key === ANY_UNSENT && unsentKeys().length > 0) {
     tellTabs(SOME_UNSENT);
   } else if (key === SOME_UNSENT) {
@@ -71,10 +99,20 @@ function unsentKeys() {
   return tab.keys().filter((key) => holdsText(key) && tab.get(key));
 }
 
+function leaver() {
+  return unlessBlocked(() => localStorage.getItem(LEAVER) ?? '') ?? unstoredLeaver;
+}
+
+/** @param {string} id or "" */
+function setLeaver(id) {
+  unstoredLeaver = id;
+  unlessBlocked(() => (id ? localStorage.setItem(LEAVER, id) : localStorage.removeItem(LEAVER)));
+}
+
 /** @param {string} key */
-function tellTabs(key) {
+function tellTabs(key, message = randomID()) {
   unlessBlocked(() => {
-    localStorage.setItem(key, randomID());
+    localStorage.setItem(key, message);
     localStorage.removeItem(key);
   });
 }

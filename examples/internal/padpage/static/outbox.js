@@ -26,7 +26,7 @@ export class Outbox {
 
   #read = () => /** @type {Entry[]} */ (JSON.parse(tab.get(this.#keys.lines) || '[]'));
   #without = (/** @type {{id?: string}[]} */ lines) => this.#read().filter(({id}) => !lines.some((line) => line.id === id));
-  #writer = () => this.#author || tab.get(this.#keys.tabsAuthor) || this.#firstAuthor;
+  #writer = () => this.lastAuthor() || this.#firstAuthor;
 
   #write(/** @type {Entry[]} */ lines) {
     const stored = lines.length ? JSON.stringify(lines) : '';
@@ -37,6 +37,9 @@ export class Outbox {
   #change(/** @type {string} */ id, /** @type {(line: Entry) => Entry} */ change) {
     this.#write(this.#read().map((line) => (line.id === id ? change(line) : line)));
   }
+
+  /** Returns the author whom this page, or else its tab, last joined as, or "". */
+  lastAuthor = () => this.#author || tab.get(this.#keys.tabsAuthor);
 
   /** @returns {UnsentLine[]} */
   all = () => this.#read().map((line) => ({...line, held: this.#author !== '' && line.author !== this.#author}));

@@ -1,6 +1,6 @@
 // Draws what every pad has: its lines, the visitor's name, any trouble, and the box to write in.
 
-import {mark} from './author.js';
+import {mark, unmark} from './author.js';
 import {connect} from './connect.js';
 import {guardLeaving} from './leaving.js';
 import {tab} from './storage.js';
@@ -55,10 +55,11 @@ function showTrouble(/** @type {'' | 'offline' | 'sign-in' | 'problem'} */ troub
  * @param {object} pad
  * @param {string} pad.padId
  * @param {(welcome: import('./socket.js').Welcome) => void} pad.onJoin
+ * @param {() => void} pad.onDoubt hides all that onJoin has shown of the visitor
  * @param {() => void} [pad.onLines] runs after lines were drawn
  * @param {(draft: string) => string} [pad.whyNot] says why a line cannot be added, or ""
  */
-export function showPad({padId, onJoin, onLines, whyNot = () => ''}) {
+export function showPad({padId, onJoin, onDoubt, onLines, whyNot = () => ''}) {
   function append(/** @type {import('./socket.js').Line[]} */ lines) {
     for (const {author, text} of lines) {
       const item = document.createElement('li');
@@ -96,6 +97,13 @@ export function showPad({padId, onJoin, onLines, whyNot = () => ''}) {
         onJoin(welcome);
         part('lines').replaceChildren();
         append(welcome.lines ?? []);
+      });
+    },
+    onDoubt() {
+      keepingPlace(() => {
+        unmark(part('me'));
+        part('me').textContent = part('problem').hidden ? 'Connecting…' : 'Not connected';
+        onDoubt();
       });
     },
     onLines: (lines) => keepingPlace(() => append(lines)),
