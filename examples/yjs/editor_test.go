@@ -50,7 +50,7 @@ func undoAfterChange(t *testing.T, s site, tab browser.Tab) {
 	p.undo()
 	p.shows("sent ")
 
-	p.press("forget")
+	p.forget()
 	p.Await(`document.getElementById('changed')`)
 	socketsAreBack()
 	p.shows("sent ")

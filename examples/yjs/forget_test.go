@@ -47,7 +47,7 @@ func forgottenElsewhere(_ *testing.T, s site, tab browser.Tab) {
 	l := s.newLeaver(tab)
 	other := s.open(tab.Another())
 	other.shows(secret) // through the store
-	other.press("forget")
+	other.forget()
 	s.assertForgotten(l)
 	other.shows("next")
 }
@@ -55,7 +55,7 @@ func forgottenElsewhere(_ *testing.T, s site, tab browser.Tab) {
 func forgottenWhileClosed(_ *testing.T, s site, tab browser.Tab) {
 	l := s.newLeaver(tab)
 	l.toggle()
-	l.press("forget")
+	l.forget()
 	s.hasStores(l.page, l.idAfter(l.id))
 	l.toggle()
 	s.assertForgotten(l)
@@ -66,7 +66,7 @@ func forgottenWhileUnknown(_ *testing.T, s site, tab browser.Tab) {
 	helloIsBack := s.helloDown()
 	l.Reload()
 	l.write(secret)
-	l.press("forget")
+	l.forget()
 	browser.Reaches(s.t, s.Count("/forget"), 1)
 	helloIsBack()
 	s.assertForgotten(l)
@@ -103,7 +103,7 @@ func forgottenWithoutID(t *testing.T, s site, tab browser.Tab) {
 	socketsAreBack := s.socketsDown()
 	p.is(unstored).write(secret)
 	p.Eval(`MessagePort.prototype.postMessage = () => {}`)
-	p.press("forget")
+	p.forget()
 	browser.Reaches(t, &passes, 2)
 
 	socketsAreBack()
@@ -115,11 +115,15 @@ func forgottenWithoutID(t *testing.T, s site, tab browser.Tab) {
 	assert.Empty(t, p.owners())
 }
 
-func forgettingFails(_ *testing.T, s site, tab browser.Tab) {
+func forgettingFails(t *testing.T, s site, tab browser.Tab) {
 	l := s.newLeaver(tab)
-	s.outage("/forget")
-	l.press("forget")
-	l.Await(`document.getElementById('failed')`)
+	for _, status := range []int{http.StatusBadGateway, http.StatusOK} { // a fallback page may answer any route
+		s.Route("/forget", browser.Status(status))
+		requests := s.Count("/forget").Load()
+		l.forget()
+		browser.Reaches(t, s.Count("/forget"), requests+1)
+		l.Await(failed)
+	}
 	l.socketsAreBack()
 	s.yjs.receives(secret, l.id)
 }
@@ -132,7 +136,7 @@ func twoGuests(t *testing.T, s site, tab browser.Tab) {
 	secondID := second.id()
 	s.hasStores(second, first.id, secondID)
 
-	second.press("forget")
+	second.forget()
 	thirdID := second.idAfter(secondID)
 	s.hasStores(second, first.id, thirdID)
 	s.open(tab).shows(secret)
@@ -144,7 +148,7 @@ func twoGuests(t *testing.T, s site, tab browser.Tab) {
 	s.hasStores(first.page, first.id)
 	assert.Equal(t, "1", first.Eval(`localStorage.length`))
 
-	first.press("forget")
+	first.forget()
 	s.assertForgotten(first)
 }
 

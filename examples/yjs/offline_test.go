@@ -69,18 +69,11 @@ func typingBeforeID(t *testing.T, s site, tab browser.Tab) {
 }
 
 func typingWhileHelloHangs(t *testing.T, s site, tab browser.Tab) {
-	answer := make(chan struct{})
-	s.Intercept("/hello", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		select {
-		case <-answer:
-			next.ServeHTTP(w, r)
-		case <-r.Context().Done():
-		}
-	})
+	answer := s.Hold("/hello")
 	p := s.open(tab)
 	p.write("early")
 	assert.Empty(t, p.owners())
-	close(answer)
+	answer()
 	s.yjs.receives("early", p.id())
 	p.shows("early")
 }
@@ -146,7 +139,7 @@ func cookiesOff(t *testing.T, s site, engine browser.Engine) {
 	p.is(offline).write("offline")
 	socketsAreBack()
 	s.yjs.receives("offline", guest)
-	p.press("forget")
+	p.forget()
 	next := p.idAfter(guest)
 	p.write(" again")
 	s.yjs.receives(" again", next)

@@ -65,6 +65,17 @@ func (p page) press(button string) {
 	p.Eval(fmt.Sprintf(`document.getElementById(%q).click()`, button))
 }
 
+// forget presses "Forget me", and confirms.
+func (p page) forget() {
+	p.press("forget")
+	p.press("sure")
+}
+
+// says returns the page's visible text.
+func (p page) says() string {
+	return p.Eval(`document.body.innerText`)
+}
+
 // toggle closes or opens the editor.
 func (p page) toggle() {
 	isOpen := fmt.Sprintf(`!!document.querySelector(%q)`, editor)

@@ -83,7 +83,7 @@ func viteDev(t *testing.T, r rig, tab browser.Tab) {
 
 	socketsAreBack := s.socketsDown()
 	s.writeOffline(p, secret)
-	p.press("forget")
+	p.forget()
 	p.idAfter(author)
 	socketsAreBack()
 	p.shows("typed")
@@ -99,10 +99,10 @@ func onAPhone(_ *testing.T, s site, tab browser.Tab) {
 	p.Fits("yjs")
 
 	s.socketsDown()
-	p.press("forget")
+	p.forget()
 	p.Await(`document.getElementById('changed')`)
 	s.outage("/forget")
-	p.press("forget")
-	p.Await(`document.getElementById('failed')`)
+	p.forget()
+	p.Await(failed)
 	p.Fits("yjs-offline")
 }

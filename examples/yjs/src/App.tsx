@@ -5,7 +5,7 @@ import {tidyStores} from './stores.ts';
 import {useAuthor} from './useAuthor.ts';
 
 export function App() {
-  const {author, id, changes} = useAuthor();
+  const {author, id, changes, hasChanged, doubt} = useAuthor();
   useEffect(() => author && tidyStores(author), [author]);
   const [isOpen, setIsOpen] = useState(true);
 
@@ -16,10 +16,10 @@ export function App() {
       <header>
         <p id="who">{id ? `You are ${kind} ${id.slice(0, 8)}.` : 'Your ID is not known yet.'}</p>
         <button id="toggle" onClick={() => setIsOpen(!isOpen)}>{isOpen ? 'Close notes' : 'Open notes'}</button>
-        <ForgetButton author={author} />
+        <ForgetButton key={changes} author={author} />
       </header>
-      {changes > 0 && <p id="changed" role="alert">You have become another author. Any edits that were not sent yet have been dropped.</p>}
-      <Notes key={changes} author={author} id={id} isOpen={isOpen} />
+      {hasChanged && <p id="changed" role="alert">You have become another author. Any edits that were not sent yet have been dropped.</p>}
+      <Notes key={changes} author={author} id={id} doubt={doubt} isOpen={isOpen} />
     </>
   );
 }

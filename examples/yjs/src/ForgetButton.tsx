@@ -1,26 +1,32 @@
 import type {Author} from 'authortoken';
 import {useState} from 'react';
+import {logOut} from './logout.ts';
 
-async function forget(author: Author) {
-  const response = await author.change(() => fetch('/forget', {method: 'POST', redirect: 'manual'}));
-  if (!response.ok) {
-    throw new Error(`/forget answered with status ${response.status}`);
-  }
-  await author.dropPass(); // a guest has a pass in place of the cookie
-}
-
+/** Give it `changes` as its key, so that its question and its notes go with the author whom they were for. */
 export function ForgetButton({author}: {author: Author | undefined}) {
-  const [hasFailed, setHasFailed] = useState(false);
-  function onClick() {
-    setHasFailed(false);
+  const [request, setRequest] = useState<'none' | 'waiting' | 'unconfirmed'>('none');
+
+  async function forget() {
     if (author) {
-      forget(author).catch(() => setHasFailed(true));
+      setRequest('waiting');
+      setRequest((await logOut(author)) ? 'none' : 'unconfirmed');
     }
   }
+
   return (
     <>
-      <button id="forget" disabled={!author} onClick={onClick}>Forget me</button>
-      {hasFailed && <p id="failed" role="alert">The server could not forget you. Try again.</p>}
+      <button id="forget" disabled={!author} popoverTarget="question" popoverTargetAction="show">Forget me</button>
+      <div id="question" popover="auto" role="alertdialog" aria-labelledby="consequence">
+        <p id="consequence">
+          The shared notes stay, but this browser becomes a new author. Edits that are not sent yet are dropped, in every tab. That cannot be undone.
+        </p>
+        <button id="sure" popoverTarget="question" popoverTargetAction="hide" onClick={forget}>Forget me</button>
+        <button id="cancel" popoverTarget="question" popoverTargetAction="hide">Cancel</button>
+      </div>
+      {request === 'waiting' && (
+        <p id="pending" role="status">Not done yet: waiting for the server. Until then, whoever uses this browser may still write as you.</p>
+      )}
+      {request === 'unconfirmed' && <p id="failed" role="alert">As far as this page can tell, you were not forgotten. Try again.</p>}
     </>
   );
 }

@@ -4,6 +4,7 @@ import * as Y from 'yjs';
 import {Editor} from './Editor.tsx';
 import {attachSocket} from './socket.ts';
 import {attachStore} from './stores.ts';
+import type {Doubt} from './useAuthor.ts';
 import {useLeaveWarning} from './useLeaveWarning.ts';
 
 const room = 'notes';
@@ -11,25 +12,40 @@ const room = 'notes';
 interface Props {
   author: Author | undefined;
   id: string;
+  doubt: Doubt | undefined;
   isOpen: boolean;
 }
 
 /** Holds one author's document. That outlives the editor, since it may have no store yet. */
-export function Notes({author, id, isOpen}: Props) {
+export function Notes({author, id, doubt, isOpen}: Props) {
   const [isOnline, setIsOnline] = useState(false);
   const [isStored, setIsStored] = useState(false);
 
   const [doc] = useState(() => new Y.Doc());
-  useEffect(() => attachStore(doc, room, id, setIsStored), [doc, id]);
+  const isHeld = doubt !== undefined;
   useEffect(() => {
-    if (author && isOpen) {
+    if (!isHeld) {
+      return attachStore(doc, room, id, setIsStored);
+    }
+  }, [doc, id, isHeld]);
+  useEffect(() => {
+    if (author && isOpen && !isHeld) {
       return attachSocket(doc, room, author, setIsOnline);
     }
-  }, [doc, author, isOpen, id]); // a socket from before the ID was known may be another author's than the store
+  }, [doc, author, isOpen, isHeld, id]); // a socket from before the ID was known may be another author's than the store
 
   const isGuest = Boolean(author?.pass());
   useLeaveWarning(doc, isStored && !isGuest);
 
+  if (doubt) {
+    return (
+      <div id="doubt" role="alert">
+        <p>This page cannot tell whether you are still the same author, so it holds back any edits that were not sent yet.</p>
+        <button id="keep" onClick={doubt.keepEdits}>Send them as me</button>
+        <button id="drop" onClick={doubt.dropEdits}>Discard them</button>
+      </div>
+    );
+  }
   if (!isOpen) {
     return <p>The notes are closed.</p>;
   }
