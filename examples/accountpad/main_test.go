@@ -66,6 +66,7 @@ func TestScreens(t *testing.T) {
 		"answer to leaving is lost":    answerToLeavingIsLost,
 		"erasure follows its failure":  erasureFollowsItsFailure,
 		"login after a failed logout":  loginAfterFailedLogout,
+		"login with hello down":        loginWithHelloDown,
 		"logout with the socket down":  logoutWithSocketDown,
 		"consent without cookies":      consentWithoutCookies,
 		"one of two guests is erased":  oneOfTwoGuestsIsErased,

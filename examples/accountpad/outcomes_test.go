@@ -111,6 +111,17 @@ func loginAfterFailedLogout(t *testing.T, tab browser.Tab) {
 	assert.Equal(t, "half", tab.Eval("text.value"), "this visitor has not left")
 }
 
+func loginWithHelloDown(t *testing.T, tab browser.Tab) {
+	s, other := newSite(t), tab.Another()
+	remembered(tab, s.url)
+	joined(other.Open(s.url), false)
+	s.Route("/hello", browser.Status(http.StatusBadGateway))
+	submit(tab, "login", "erin")
+	assert.Equal(t, "You are logged in.", tab.Await("said.textContent"))
+	assert.Equal(t, "Connecting…", tab.Eval("me.textContent"))
+	other.Await(`me.textContent === 'Connecting…'`)
+}
+
 func logoutWithSocketDown(t *testing.T, tab browser.Tab) {
 	other := tab.Another()
 	for _, down := range []string{"the socket", "the hello route too"} {

@@ -52,6 +52,7 @@ var journeys = []journey{
 	{"forgetting fails", forgettingFails, anyOne},
 	{"forgetting asks first, and hangs", forgettingAsksAndHangs, onlyChromium},
 	{"forgotten while the hello route is down", forgottenWhileHelloIsDown, anyOne},
+	{"a guest is forgotten while the hello route is down", guestForgottenWhileHelloIsDown, anyOne},
 	{"forgotten, but the answer is an error", forgottenDespiteError, anyOne},
 	{"forgetting fails before the ID is known", forgettingFailsWhileUnknown, anyOne},
 	{"held edits are dropped", heldEditsAreDropped, anyOne},

@@ -61,6 +61,17 @@ func forgottenWhileHelloIsDown(t *testing.T, s site, tab browser.Tab) {
 	assert.Empty(t, s.yjs.senders(secret))
 }
 
+func guestForgottenWhileHelloIsDown(t *testing.T, s site, tab browser.Tab) {
+	s.DropCookies("/")
+	l := s.newLeaver(tab)
+	helloIsBack := s.helloDown()
+	l.forget()
+	l.shows("")
+	assert.NotContains(t, l.says(), l.id)
+	helloIsBack()
+	s.assertForgotten(l)
+}
+
 // failAfterForgetting has a proxy pass the server's cookie on with an error.
 func (s site) failAfterForgetting() {
 	s.Intercept("/forget", func(w http.ResponseWriter, r *http.Request, next http.Handler) {

@@ -18,7 +18,7 @@ export function ForgetButton({author}: {author: Author | undefined}) {
       <button id="forget" disabled={!author} popoverTarget="question" popoverTargetAction="show">Forget me</button>
       <div id="question" popover="auto" role="alertdialog" aria-labelledby="consequence">
         <p id="consequence">
-          The shared notes stay, but this browser becomes a new author. Edits that are not sent yet are dropped, in every tab. That cannot be undone.
+          The shared notes stay, but this browser becomes a new author. Your unsent edits are dropped. That cannot be undone.
         </p>
         <button id="sure" popoverTarget="question" popoverTargetAction="hide" onClick={forget}>Forget me</button>
         <button id="cancel" popoverTarget="question" popoverTargetAction="hide">Cancel</button>

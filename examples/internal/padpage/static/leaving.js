@@ -33,16 +33,21 @@ export function expectToLeave(id) {
   return () => setLeaver(before);
 }
 
-/**
- * Drops the unsent text of every tab. Call it only once the visitor has left.
- * @param {string} id of the author who they were
- */
-export function finishLeaving(id) {
+/** Drops the unsent text of every tab. Call it only once the visitor has left. */
+export function finishLeaving() {
   const now = String(Date.now());
   setLeaver('');
   unlessBlocked(() => localStorage.setItem(LEFT, now));
-  tellTabs(GONE, id);
   catchUp(now);
+}
+
+/**
+ * Tells every tab that an author has gone, which none can find out while the hello route is down.
+ * @param {string} id
+ */
+export function announceGone(id) {
+  tellTabs(GONE, id);
+  noteGone(id);
 }
 
 /**
@@ -59,7 +64,7 @@ export function guardLeaving(redraw) {
   }
   whenGone((id) => {
     if (id === leaver()) {
-      finishLeaving(id);
+      finishLeaving();
     }
   });
   addEventListener('storage', hearTab);

@@ -1,9 +1,10 @@
 // Sends the forms that change who the visitor is, such as a logout. They have the class "step".
 // A request can fail after it has taken effect, or succeed without any. So the page reports
-// what it learns of the visitor, and not only how the request has ended.
+// what it learns of the visitor, and not only how the request has ended. A form can give its own
+// words for those two cases, in data-unconfirmed and data-no-effect.
 
-import {expectToLeave, finishLeaving, isWayToLeave} from './leaving.js';
-import {noteGone, whenGone} from './presence.js';
+import {announceGone, expectToLeave, finishLeaving, isWayToLeave} from './leaving.js';
+import {whenGone} from './presence.js';
 import {part, showNote} from './sheet.js';
 
 /** @typedef {import('../authortoken.js').Author} Author */
@@ -101,12 +102,12 @@ async function takeStep(author, step, body, describe) {
     return '';
   }
   if (await refreshed === 'ok' && author.claim() === claim) {
-    return form.dataset.noEffect ?? '';
+    return form.dataset.noEffect ?? ''; // the "OK" was not the server's, or the browser has kept no cookie
   }
   if (isWayToLeave(form) && !step.authorIsGone) {
-    finishLeaving(subject.id);
+    finishLeaving();
   }
-  noteGone(subject.id);
+  announceGone(subject.id);
   return describe(form, subject);
 }
 
