@@ -83,7 +83,7 @@ func (s steps) erase(w http.ResponseWriter, r *http.Request) error {
 		return errStalePage
 	}
 	if err := s.store.Erase(r.Context(), me.ID); err != nil {
-		return fmt.Errorf("erasing %s: %w", me.ID, err) // the visitor may be unable to ask again
+		return fmt.Errorf("erasing %s: %w", me.ID, err)
 	}
 	return s.store.LogOut(w, r)
 }

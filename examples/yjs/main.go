@@ -52,9 +52,16 @@ func newServer(upstream string, app fs.FS) (http.Handler, error) {
 	mux.Handle("GET /bundle.js", file(app, "bundle.js"))
 	mux.Handle("GET /authortoken.js", authortoken.ScriptHandler()) // for pages with no build; the bundle has its own copy
 	mux.Handle("/hello", tokens.Middleware(tokens.HelloHandler()))
-	mux.Handle("POST /forget", http.NewCrossOriginProtection().Handler(http.HandlerFunc(tokens.Clear)))
+	mux.Handle("POST /forget", http.NewCrossOriginProtection().Handler(forget(tokens)))
 	mux.Handle("GET /socket/{room}", relay(tokens, upstream))
 	return mux, nil
+}
+
+func forget(tokens *authortoken.Manager) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		tokens.Clear(w, r)
+		w.WriteHeader(http.StatusOK)
+	}
 }
 
 // relay passes a socket on to the Yjs server, once it is known whose it is. Unlike Require, Resolve
