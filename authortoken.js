@@ -118,7 +118,7 @@ function cookieVisitor(fingerprint) {
 /** Holds a page's visitor, and makes each step from one visitor to the next. */
 class Identity {
   #visitor;
-  #passAtClose = '';
+  #ownPass;
 
   #stored;
   #callbacks;
@@ -131,6 +131,7 @@ class Identity {
    */
   constructor(stored, callbacks, disconnect) {
     this.#visitor = stored.guest() ?? UNKNOWN;
+    this.#ownPass = this.pass();
     this.#stored = stored;
     this.#callbacks = callbacks;
     this.#disconnect = disconnect;
@@ -146,6 +147,11 @@ class Identity {
 
   pass() {
     return this.#visitor.state === 'guest' ? this.#visitor.claim : '';
+  }
+
+  /** Returns the pass that a logout must drop. Unlike pass(), it outlasts a given claim and close(). */
+  ownPass() {
+    return this.#ownPass;
   }
 
   isUnknown() {
@@ -183,6 +189,7 @@ class Identity {
       this.#stored.keepFirstGuest(pass, passFingerprint);
       this.#visitor = this.#stored.guest() ?? NOBODY;
     }
+    this.#ownPass = this.pass();
 
     if (last !== UNKNOWN && this.#visitor.claim !== last.claim) {
       this.#disconnect();
@@ -207,16 +214,13 @@ class Identity {
     }
   }
 
-  /** Returns the pass that it has dropped, or "". */
   dropPass() {
-    const pass = this.pass() || this.#passAtClose;
-    this.#stored.forget(pass);
+    this.#stored.forget(this.#ownPass);
+    this.#ownPass = '';
     this.checkPass();
-    return pass;
   }
 
   close() {
-    this.#passAtClose ||= this.pass();
     this.#becomeNobody();
   }
 
@@ -239,7 +243,7 @@ class Keeper {
   callbacks = new Callbacks(this.#closing.signal);
   identity;
   #sockets = new Sockets(() => this.#onRefusal());
-  #requests = new Requests(() => this.#onRefusal());
+  #requests = new Requests(() => this.#onRefusal(), () => this.#onRequestFailure());
   #refreshes = new Refreshes((signal) => this.#runRefresh(signal), this.#closing.signal);
   #route;
   #stored;
@@ -325,12 +329,13 @@ class Keeper {
     const tellTabs = () => this.#tabs.tellChangeOver();
     addEventListener('pagehide', tellTabs);
     this.#announceChange();
-    const endTurn = await this.#takeTurn();
+    const turn = new Turn(this.#route.lockName);
     try {
+      await this.#startChangeTurn(turn);
       return await this.#requests.spareDuring(request);
     } finally {
+      turn.end();
       this.#announceChange(); // for pages that have loaded meanwhile
-      endTurn();
       await this.#followChange();
       removeEventListener('pagehide', tellTabs);
       tellTabs();
@@ -338,7 +343,8 @@ class Keeper {
   }
 
   dropPass() {
-    const pass = this.identity.dropPass();
+    const pass = this.identity.ownPass();
+    this.identity.dropPass();
     if (pass) {
       this.#tabs.tellPassDropped(pass);
     }
@@ -359,6 +365,16 @@ class Keeper {
   }
 
   /**
+   * A request has got a network error or a 502. That may hide a 403: a server that refuses a large
+   * upload closes the connection unread. But in an outage every request ends so.
+   */
+  #onRequestFailure() {
+    if (!this.#isAway) {
+      this.#refreshes.glance();
+    }
+  }
+
+  /**
    * A message or the lock would evict the page from the back-forward cache, so it stops listening,
    * and refreshes only when it is back. Its sockets stay, as the page may still be sending.
    * @param {PageTransitionEvent} event
@@ -369,8 +385,8 @@ class Keeper {
     if (event.persisted && this.identity.isUnknown()) {
       this.#tabs.leaveMark();
     }
-    if (event.persisted && this.identity.pass()) {
-      this.#tabs.evictOnDrop(this.identity.pass());
+    if (event.persisted && this.identity.ownPass()) {
+      this.#tabs.evictOnDrop(this.identity.ownPass());
     }
   }
 
@@ -392,20 +408,18 @@ class Keeper {
     }
   }
 
-  /** Keeps this page's refreshes and all tabs' writes waiting, until the result is called. */
-  async #takeTurn() {
-    const resume = this.#refreshes.suspend();
-    const unlock = await lock(this.#route.lockName);
+  /**
+   * Keeps this page's refreshes and all tabs' writes waiting, until the turn ends or runs out.
+   * @param {Turn} turn
+   */
+  async #startChangeTurn(turn) {
+    this.#refreshes.suspendUntil(turn.ended);
+    await turn.start();
     const timer = setTimeout(() => {
+      turn.end();
       this.#route.warn(SLOW_CHANGE);
-      endTurn();
     }, CHANGE_LIMIT);
-    function endTurn() {
-      clearTimeout(timer);
-      unlock();
-      resume();
-    }
-    return endTurn;
+    turn.ended.then(() => clearTimeout(timer));
   }
 
   #announceChange() {
@@ -504,11 +518,19 @@ class Callbacks {
     try {
       callback();
     } catch (error) {
-      queueMicrotask(() => {
-        throw error;
-      });
+      report(error);
     }
   }
+}
+
+/**
+ * Shows an error as uncaught, and lets the script go on.
+ * @param {unknown} error
+ */
+function report(error) {
+  queueMicrotask(() => {
+    throw error;
+  });
 }
 
 /**
@@ -576,7 +598,11 @@ class Sockets {
   close() {
     for (const socket of [...this.#live.keys()]) {
       this.#remove(socket);
-      socket.close();
+      try {
+        socket.close();
+      } catch (error) { // of the page's own subclass; the other sockets must close all the same
+        report(error);
+      }
     }
   }
 
@@ -594,10 +620,15 @@ class Requests {
   /** @type {WeakMap<Response, unknown[]>} all that passes an abort on to a body, which WebKit would collect too early */
   #abortPaths = new WeakMap();
   #onForbidden;
+  #onFailure;
 
-  /** @param {() => void} onForbidden */
-  constructor(onForbidden) {
+  /**
+   * @param {() => void} onForbidden runs after a 403
+   * @param {() => void} onFailure runs after a network error or a 502
+   */
+  constructor(onForbidden, onFailure) {
     this.#onForbidden = onForbidden;
+    this.#onFailure = onFailure;
   }
 
   /**
@@ -609,23 +640,47 @@ class Requests {
   async send(input, init, claim, origin) {
     const request = new Request(typeof input === 'string' ? pageURL(input) : input, init);
     const options = claimOptions(request, claim, origin);
+    // The cache makes a second tab's stream wait in Firefox, and can give the next author this one's answer.
+    const hasOwnCache = init?.cache || request.cache !== 'default';
+    options.cache = hasOwnCache ? request.cache : 'no-store';
     const mayBeLogout = this.#changesRunning > 0 && request.method !== 'GET';
     const hasOwnSignal = init?.signal || input instanceof Request;
     if (!mayBeLogout && !request.keepalive) {
       options.signal = hasOwnSignal ? anySignal([request.signal, this.#present.signal]) : this.#present.signal;
     }
-    const response = await fetch(request, options);
+    const response = await this.#fetchAndReport(request, options);
     if (hasOwnSignal) {
       this.#abortPaths.set(response, [input, request, options.signal]);
-    }
-    if (response.status === 403) {
-      this.#onForbidden();
     }
     return response;
   }
 
   /**
-   * Runs the request of a change(), whose own answer must outlast the change.
+   * @param {Request} request
+   * @param {RequestInit} options
+   */
+  async #fetchAndReport(request, options) {
+    let response;
+    try {
+      response = await fetch(request, options);
+    } catch (error) {
+      const signal = options.signal ?? request.signal;
+      if (!signal.aborted) {
+        this.#onFailure();
+      }
+      throw error;
+    }
+    if (response.status === 403) {
+      this.#onForbidden();
+    } else if (response.status === 502) {
+      this.#onFailure();
+    }
+    return response;
+  }
+
+  /**
+   * Runs the request of a change(), whose own answer must outlast the change. Nothing tells which
+   * call of author.fetch is that request's, so all but GET are spared while it runs.
    * @template T
    * @param {() => Promise<T>} request
    */
@@ -701,8 +756,7 @@ class Refreshes {
   #pause = 0;
   #lastStart = -Infinity;
   #interruption = new AbortController(); // of the running refresh
-  /** @type {Set<symbol>} */
-  #suspensions = new Set();
+  #suspensions = 0;
 
   #refresh;
   #closed;
@@ -755,15 +809,13 @@ class Refreshes {
     this.#glanceTimer.start(this.#lastStart + GLANCE_GAP - performance.now());
   }
 
-  /** Interrupts the running refresh, and starts none until the result is called. */
-  suspend() {
-    const suspension = Symbol();
-    this.#suspensions.add(suspension);
+  /** @param {Promise<void>} end */
+  async suspendUntil(end) {
+    this.#suspensions++;
     this.#interruption.abort();
-    return () => {
-      this.#suspensions.delete(suspension);
-      this.#startNext();
-    };
+    await end;
+    this.#suspensions--;
+    this.#startNext();
   }
 
   skipPause() {
@@ -793,7 +845,7 @@ class Refreshes {
 
   async #startNext() {
     await Promise.resolve(); // so that calls in a row share a refresh; a test's fake timers would stop a timer
-    if (this.#next && this.#state === 'idle' && this.#suspensions.size === 0 && !this.#closed.aborted) {
+    if (this.#next && this.#state === 'idle' && this.#suspensions === 0 && !this.#closed.aborted) {
       this.#run(this.#next, this.#nextMustSucceed);
     }
   }
@@ -807,12 +859,8 @@ class Refreshes {
     this.#next = undefined;
     this.#nextMustSucceed = false;
     this.#skipsPause = false;
-    this.#eventTimer.stop();
-    this.#glanceTimer.stop();
-    this.#lastStart = performance.now();
-    this.#interruption = new AbortController();
 
-    const outcome = await this.#refresh(this.#interruption.signal);
+    const outcome = await this.#tryOnce();
     if (outcome === 'interrupted') {
       callers.resolve(this.#closed.aborted ? 'down' : this.queue());
       this.#becomeIdle();
@@ -830,6 +878,20 @@ class Refreshes {
     }
     if (this.#skipsPause) {
       this.skipPause();
+    }
+  }
+
+  /** An exception counts as a failure, so that each caller gets an outcome and the next try waits. */
+  async #tryOnce() {
+    try {
+      this.#eventTimer.stop();
+      this.#glanceTimer.stop();
+      this.#lastStart = performance.now();
+      this.#interruption = new AbortController();
+      return await this.#refresh(this.#interruption.signal);
+    } catch (error) {
+      report(error);
+      return 'down';
     }
   }
 
@@ -898,11 +960,15 @@ class Inquiry {
    * @param {AbortSignal} signal
    */
   async #write(signal) {
-    const unlock = await lock(this.#route.lockName, signal);
-    const sentAt = new Moment();
-    const written = signal.aborted ? INTERRUPTED : await this.#route.ask({}, this.#closed);
-    await unlock();
-    return {sentAt, written};
+    const turn = new Turn(this.#route.lockName);
+    try {
+      await turn.start(signal);
+      const sentAt = new Moment();
+      const written = signal.aborted ? INTERRUPTED : await this.#route.ask({}, this.#closed);
+      return {sentAt, written};
+    } finally {
+      await turn.end();
+    }
   }
 
   /**
@@ -1011,10 +1077,12 @@ class HelloRoute {
       return INTERRUPTED;
     }
     const limit = new TimeLimit(ANSWER_LIMIT, signal);
-    // The race is for a page that has replaced fetch with one that ignores the signal.
-    const result = await Promise.race([this.#exchange(query, limit.signal), limit.reached.then(() => TOO_SLOW)]);
-    limit.cancel();
-    return result;
+    try {
+      // The race is for a page that has replaced fetch with one that ignores the signal.
+      return await Promise.race([this.#exchange(query, limit.signal), limit.reached.then(() => TOO_SLOW)]);
+    } finally {
+      limit.cancel();
+    }
   }
 
   /**
@@ -1036,15 +1104,13 @@ class HelloRoute {
     if (redirects) {
       response = await send(url, 'follow', signal); // it may only lead to the route
     }
-    /** @type {Answer | null | undefined} */
-    const answer = await response?.json().catch(() => undefined);
-
     if (!response && redirects) {
       return REDIRECTS;
     }
     if (!response) {
       return this.origin === window.origin ? NO_ANSWER : NO_READABLE_ANSWER;
     }
+    const answer = await readAnswer(response);
     if (response.ok && answer?.nonce) {
       return answer.nonce === nonce ? answer : REPLAYED;
     }
@@ -1086,6 +1152,18 @@ async function send(url, redirect, signal) {
     return await fetch(url.href, {method, redirect, signal, credentials: 'include'});
   } catch {
     return undefined;
+  }
+}
+
+/**
+ * @param {Response} response
+ * @returns {Promise<Answer | null>}
+ */
+async function readAnswer(response) {
+  try {
+    return await response.json();
+  } catch {
+    return null;
   }
 }
 
@@ -1371,13 +1449,11 @@ class Channel {
 
   /** @param {string} message */
   post(message) {
-    if (this.#listening) {
-      this.#listening.postMessage(message);
-      return;
+    const channel = this.#listening ?? this.#open();
+    unlessBlocked(() => channel?.postMessage(message));
+    if (!this.#listening) {
+      unlessBlocked(() => channel?.close());
     }
-    const channel = this.#open();
-    channel?.postMessage(message);
-    channel?.close();
   }
 
   #open() {
@@ -1398,55 +1474,51 @@ function unlessBlocked(use) {
   }
 }
 
-/**
- * Waits for a turn, in this page and across tabs. So two new tabs get one token, and no
- * renewal that is on its way undoes a change().
- * @param {string} name
- * @param {AbortSignal} [signal] ends the wait for other tabs
- * @returns {Promise<() => Promise<void>>} ends the turn
- */
-async function lock(name, signal) {
-  // Both are granted in the order of asking, so the two waits can overlap.
-  const [unlockPage, unlockTabs] = await Promise.all([lockPage(name), lockTabs(name, signal)]);
-  return () => {
-    unlockPage();
-    return unlockTabs();
-  };
-}
-
 /** @type {Map<string, Promise<void>>} for each lock, the end of the last turn that this page has asked for */
 const lastTurns = new Map();
 
-/** @param {string} name */
-async function lockPage(name) {
-  /** @type {Pending<void>} */
-  const turn = new Pending();
-  const turnBefore = lastTurns.get(name);
-  lastTurns.set(name, turn.promise);
-  await turnBefore;
-  return turn.resolve;
-}
-
 /**
- * @param {string} name
- * @param {AbortSignal} [signal]
+ * A turn under a lock, in this page and across tabs. So two new tabs get one token, and no renewal
+ * that is on its way undoes a change(). Call start() in a try block, and end() in its finally.
  */
-async function lockTabs(name, signal) {
+class Turn {
   /** @type {Pending<void>} */
-  const grant = new Pending();
-  /** @type {Pending<void>} */
-  const turn = new Pending();
-  const limit = new TimeLimit(LOCK_LIMIT, signal);
-  const released = holdWebLock(name, limit.signal, () => {
-    grant.resolve();
-    return turn.promise;
-  });
-  await Promise.race([grant.promise, released]);
-  limit.cancel();
-  return () => {
-    turn.resolve();
-    return released;
-  };
+  #end = new Pending();
+  ended = this.#end.promise;
+  #released = Promise.resolve(); // resolves once the Web Lock is free again
+  #name;
+
+  /** @param {string} name of the lock */
+  constructor(name) {
+    this.#name = name;
+  }
+
+  /** @param {AbortSignal} [signal] ends the wait for other tabs */
+  async start(signal) {
+    // The page and the browser both grant turns in the order of asking, so the two waits can overlap.
+    const turnBefore = lastTurns.get(this.#name);
+    lastTurns.set(this.#name, this.ended);
+    await this.#waitForTabs(signal);
+    await turnBefore;
+  }
+
+  end() {
+    this.#end.resolve();
+    return this.#released;
+  }
+
+  /** @param {AbortSignal} [signal] */
+  async #waitForTabs(signal) {
+    /** @type {Pending<void>} */
+    const grant = new Pending();
+    const limit = new TimeLimit(LOCK_LIMIT, signal);
+    this.#released = holdWebLock(this.#name, limit.signal, () => {
+      grant.resolve();
+      return this.ended;
+    });
+    await Promise.race([grant.promise, this.#released]);
+    limit.cancel();
+  }
 }
 
 /**

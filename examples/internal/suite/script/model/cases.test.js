@@ -421,11 +421,12 @@ inWorld('a dropped pass stays out while the route is down, and a stale drop spar
 inWorld('frames that ask for a pass at once keep the first, whichever script they run', {keepsCookies: false, hasLocks: false}, async (world) => {
   const {tab} = world.openTab(CURRENT);
   tab.addPage(CURRENT);
-  tab.addPage(RELEASED['23b6c97']);
-  tab.addPage(RELEASED['03d1eba']);
+  for (const script of Object.values(RELEASED)) {
+    tab.addPage(script);
+  }
   await world.wait(MINUTE);
   assert.deepEqual(new Set(tab.pages.map(joinedAs)), new Set([authorOf(tab.storage.get(PASS_KEY) ?? '')]));
-  assert.deepEqual(tab.pages.map((page) => page.editor.changes), [0, 0, 0, 0]);
+  assert.deepEqual(tab.pages.map((page) => page.editor.changes), [0, 0, 0, 0, 0]);
 });
 
 inWorld('after a logout under a rule for consent, each tab is a guest of its own', {needsConsent: true}, async (world) => {

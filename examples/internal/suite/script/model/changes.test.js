@@ -180,14 +180,40 @@ inWorld("a logout's own answer is spared, but not a stream that its request open
   assert.equal(joinedAs(page), world.cookie());
 });
 
-inWorld('a 403 is the answer of author.fetch, and starts a refresh', {}, async (world) => {
+inWorld("any POST is spared if it starts while a change()'s request runs, and no other is", {}, async (world) => {
   const page = await loaded(world);
-  asked(page);
-  world.setCookie(world.server.newToken());
-  const status = authorIn(page).fetch(`${SERVER}/stream`).then((response) => response.status);
-  assert.equal(await within(world, SECOND, status), 403);
-  assert.equal(asked(page), 'look');
-  assert.equal(joinedAs(page), world.cookie(), 'the request is not sent again');
+  const slowUpload = () => {
+    world.setNetwork('far');
+    const ending = page.editor.upload();
+    world.setNetwork('sound');
+    return ending;
+  };
+  page.editor.changeBy(async () => {
+    await new Promise((done) => page.after(SECOND, () => done(null)));
+    world.setCookie(world.server.newToken());
+  });
+  const beforeItsTurn = slowUpload();
+  await world.wait(SECOND / 2);
+  const during = slowUpload();
+  await world.wait(SECOND / 2 + 5);
+  const afterwards = slowUpload();
+  assert.deepEqual(await within(world, 5 * SECOND, Promise.all([beforeItsTurn, during, afterwards])), ['aborted', 200, 'aborted']);
+});
+
+inWorld('subscribers hear at once of a dropped pass, and of the next author only after onChange', {keepsCookies: false}, async (world) => {
+  const page = await loaded(world);
+  const author = authorIn(page);
+  /** @type {string[]} */
+  const calls = [];
+  author.subscribe(() => calls.push(`subscriber ${author.id()}`));
+  page.editor.afterChange = () => calls.push(`onChange ${author.id()}`);
+  page.editor.changeBy(async () => {
+    page.editor.dropPass(); // an onChange that reloaded here would cut the logout short
+    await new Promise((done) => page.after(SECOND, () => done(null)));
+    calls.push('logged out');
+  });
+  await world.wait(5 * SECOND);
+  assert.deepEqual(calls, ['subscriber ', 'logged out', `onChange ${author.id()}`, `subscriber ${author.id()}`]);
 });
 
 inWorld('a page that is given its claim joins while the route hangs, and keeps its socket', {}, async (world) => {
@@ -221,6 +247,40 @@ inWorld('a given claim outranks a stored pass', {}, async (world) => {
   const page = await loaded(world, tab.addPage(CURRENT, {claim: world.claimForPage()}));
   assert.equal(page.editor.changes, 0);
   assert.equal(tab.storage.size, 0);
+});
+
+for (const engine of /** @type {const} */ (['chromium', 'firefox', 'webkit'])) {
+  inWorld(`a logout behind a given claim drops the stored pass for good in ${engine}`, {engine, needsConsent: true}, async (world) => {
+    world.setCookie('');
+    const {tab, editor} = await loaded(world);
+    const guest = editor.author?.id();
+    world.setCookie(world.server.newToken());
+    world.setNetwork(401);
+    const loadNext = () => {
+      tab.leave();
+      return loaded(world, tab.addPage(CURRENT, {claim: world.claimForPage()}));
+    };
+    await loadNext();
+    const last = await loadNext();
+    last.editor.change('logout');
+    await world.wait(SECOND);
+    last.editor.dropPass();
+    assert.equal(tab.storage.has(PASS_KEY), false);
+
+    tab.back();
+    world.setNetwork('sound');
+    await world.wait(MINUTE);
+    assert.match(joinedAs(tab.pages[0]), /^f/);
+    assert.notEqual(joinedAs(tab.pages[0]), guest);
+  });
+}
+
+inWorld('a stale claim, as on a page from the cache, costs no guest their pass', {needsConsent: true}, async (world) => {
+  const claim = world.claimForPage();
+  world.setCookie('');
+  const first = await loaded(world);
+  const second = await loaded(world, first.tab.addPage(CURRENT, {claim}));
+  assert.equal(joinedAs(second), joinedAs(first));
 });
 
 inWorld('a claim that Manager.Claim cannot have returned is ignored, with a warning that does not show it', {}, async (world) => {

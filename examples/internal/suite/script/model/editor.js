@@ -21,8 +21,6 @@ export class Editor {
   promises = 0;
   /** How often onChange has run. */
   changes = 0;
-  /** The pass that dropPass is being called for. */
-  dropping = '';
   /** Is the rest of onChange. */
   afterChange = () => {};
   #passAtClose = '';
@@ -88,10 +86,21 @@ export class Editor {
   }
 
   dropPass() {
-    this.dropping = this.author?.pass() || this.#passAtClose;
-    this.#page.world.rules.onDrop(this.#page, this.dropping);
-    this.#await(this.author?.dropPass());
-    this.dropping = '';
+    const {author} = this;
+    if (author) {
+      this.#page.world.rules.duringDrop(this.#page, author.pass() || this.#passAtClose, () => this.#await(author.dropPass()));
+    }
+  }
+
+  /**
+   * Sends a large body, and returns the answer's status or the error.
+   * @param {RequestInit} [init]
+   */
+  async upload(init) {
+    if (!this.author || !this.#page.script.canFetch) {
+      return 'not sent';
+    }
+    return this.author.fetch(`${SERVER}/upload`, {method: 'POST', ...init}).then(({status}) => status, String);
   }
 
   close() {

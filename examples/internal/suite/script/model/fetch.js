@@ -112,13 +112,18 @@ function fetchHello(page, url, {signal, method, credentials}) {
  * @param {Request} request
  * @param {RequestInit} init
  */
-async function fetchWithClaim(page, request, {headers, credentials, mode, redirect, signal}) {
+async function fetchWithClaim(page, request, {cache, headers, credentials, mode, redirect, signal}) {
   const {rules} = page.world;
   const staysInOrigin = mode === 'same-origin' || redirect !== 'follow';
   rules.expect(staysInOrigin && credentials === 'include', page, '3: author.fetch sends the cookie, and takes no pass to another origin');
+  rules.expect(cache === 'no-store', page, "8: author.fetch keeps out of the browser's cache");
   signal?.throwIfAborted();
+  const claim = new Headers(headers).get(CLAIM_HEADER) ?? '';
   if (request.method === 'GET') {
-    return fetchStream(new Stream(page, new Headers(headers).get(CLAIM_HEADER) ?? '', true), signal);
+    return fetchStream(new Stream(page, claim, true), signal);
+  }
+  if (request.url.endsWith('/upload')) {
+    return fetchUpload(page, claim, signal ?? request.signal);
   }
   signal?.addEventListener('abort', () => rules.expect(false, page, "1: a logout's own answer can be read"));
   await fetchChange(page, request.url.endsWith('/login') ? 'login' : 'logout');
@@ -139,6 +144,38 @@ function fetchStream(stream, signal) {
     const respond = (/** @type {number} */ status) => resolve({status, body: stream, text: () => ended});
     stream.addEventListener('open', () => respond(200));
     stream.addEventListener('close', ({reason}) => (reason ? respond(403) : reject('network error')));
+  });
+}
+
+/**
+ * A server that refuses an upload does not read it, and closes the connection. Its 403 is lost.
+ * @param {Page} page
+ * @param {string} claim
+ * @param {AbortSignal} signal
+ */
+function fetchUpload(page, claim, signal) {
+  const {world} = page;
+  const isOnline = world.network !== 'offline';
+  const author = world.server.resolve(claim.replace('authortoken.', ''), world.cookie());
+  return new Promise((resolve, reject) => {
+    const arrival = page.after(world.latency() + world.latency(), () => {
+      signal.removeEventListener('abort', abort);
+      if (isOnline && author && !world.uploadsFail) {
+        resolve({status: 200});
+        return;
+      }
+      world.rules.onRequestFailed(page);
+      if (isOnline && world.settings.hasProxy) {
+        resolve({status: 502});
+      } else {
+        reject('network error');
+      }
+    });
+    function abort() {
+      arrival.cancelled = true;
+      reject('aborted');
+    }
+    signal.addEventListener('abort', abort);
   });
 }
 

@@ -15,6 +15,8 @@ import {TURN} from './turns.js';
 const TIME_TO_GET_IN = 2 * SECOND;
 /** This covers a write that hangs, and then a refresh that fails at its last request. */
 const TIME_TO_FOLLOW = 5 * TURN;
+/** This covers a refresh that is running, the longest pause and a wait for the lock. */
+const TIME_TO_ASK = 9 * TURN;
 
 /** What the rules remember of one call of keepAuthor. */
 class Notes {
@@ -35,12 +37,18 @@ class Notes {
   lostPass = '';
   /** @type {Set<{sentAt: number}>} the requests of its change() that are running */
   changeRequests = new Set();
+  /** @type {string[]} the passes that a running dropPass() may drop */
+  dropping = [];
   /** The pass that a cookie has ended in this task. */
   endedPass = '';
   /** @type {Set<Page>} whose change() has started since, or that have found the cookie gone */
   changers = new Set();
   /** Another page's change() was running already. */
   startedInAChange = false;
+  /** The pass that the tab held when keepAuthor was called. */
+  passAtLoad = '';
+  /** When the page last asked the hello route. */
+  askedAt = -Infinity;
 }
 
 export class Rules {
@@ -99,6 +107,7 @@ export class Rules {
   onMount(page) {
     const notes = new Notes();
     notes.startedInAChange = [...this.#changing].some(([other, count]) => count > 0 && other.tab.origin === page.tab.origin);
+    notes.passAtLoad = page.tab.storage.get(PASS_KEY) ?? '';
     this.#notes.set(page, notes);
     this.#world.turns.onMount(page);
   }
@@ -249,7 +258,7 @@ export class Rules {
   #onCookieGone(finder) {
     const notes = this.#notesOf(finder);
     notes.author ||= notes.gotInAs;
-    for (const page of finder.script.isJudged ? this.#neighboursOf(finder) : []) {
+    for (const page of finder.script.canFetch ? this.#neighboursOf(finder) : []) {
       const other = this.#notesOf(page);
       other.changers.add(finder);
       if (page.state === 'running' && other.claim === 'unknown' && !other.hasAnswer) {
@@ -338,19 +347,26 @@ export class Rules {
   onStore(page, key, value) {
     const stored = page.tab.storage.get(key) ?? '';
     if (key === PASS_KEY && /^g\.\w{20}$/.test(stored) && stored !== value) {
-      const mayGo = page.editor?.dropping === stored || this.#notesOf(page).endedPass === stored;
-      this.expect(mayGo, page, '3: a tab keeps its pass');
+      const {dropping, endedPass} = this.#notesOf(page);
+      this.expect(dropping.includes(stored) || endedPass === stored, page, '3: a tab keeps its pass');
     }
   }
 
   /**
    * @param {Page} page
-   * @param {string} pass
+   * @param {string} pass that the page claims, or did until close()
+   * @param {() => void} drop
    */
-  onDrop(page, pass) {
+  duringDrop(page, pass, drop) {
+    const notes = this.#notesOf(page);
     if (pass) {
       this.#passInMemory.delete(page);
     }
+    notes.dropping = [pass, notes.passAtLoad];
+    drop();
+    const stays = notes.dropping.some((dropped) => dropped === page.tab.storage.get(PASS_KEY));
+    this.expect(!stays, page, '3: dropPass() drops the pass, even behind a given claim');
+    notes.dropping = [];
   }
 
   /** @param {Page} page */
@@ -456,6 +472,7 @@ export class Rules {
   /** @param {Page} page which asks the hello route */
   onRequest(page) {
     this.expect(!page.editor.isClosed, page, '7: nothing is fetched');
+    this.#notesOf(page).askedAt = this.#world.clock.steady;
   }
 
   /** @param {Page} page */
@@ -479,5 +496,18 @@ export class Rules {
     // A call may have work of its own, and a lock that has just been granted cannot be called off.
     const isFinishing = this.isChanging(page) || page.editor.promises > 0 || this.#world.lockOf(page.tab.origin).isHeldBy(page);
     this.expect(isFinishing || page.timers.size + page.listeners.size === 0, page, '7: no timer or listener stays');
+  }
+
+  // 8. Requests
+
+  /** @param {Page} page whose request has got a 502 or a network error */
+  onRequestFailed(page) {
+    const {clock} = this.#world;
+    const {editor} = page;
+    const failedAt = clock.steady;
+    clock.after(TIME_TO_ASK, () => {
+      const hadTime = page.hasRunSince(failedAt) && !editor.isClosed && !this.isChanging(page);
+      this.expect(!hadTime || this.#notesOf(page).askedAt >= failedAt, page, '8: a request that fails causes a refresh');
+    });
   }
 }

@@ -18,7 +18,7 @@ export class Script {
     this.isJudged = isJudged;
     /** The first script has no id, subscribe or close. */
     this.canClose = source.includes('subscribe');
-    /** Nor does the second have author.fetch. */
+    /** Nor does the second have author.fetch, or tell other tabs of a cookie that has gone. */
     this.canFetch = source.includes('Authortoken-Claim');
   }
 
@@ -41,4 +41,4 @@ function released(commit) {
 }
 
 export const CURRENT = new Script(readFileSync(new URL('authortoken.js', ROOT), 'utf8'), true);
-export const RELEASED = {'23b6c97': released('23b6c97'), '03d1eba': released('03d1eba')};
+export const RELEASED = {'23b6c97': released('23b6c97'), '03d1eba': released('03d1eba'), 'bb05f80': released('bb05f80')};

@@ -12,7 +12,7 @@ test('the script loads in Node, and says that it runs only in a page', async () 
 
 /**
  * Loads the script in about as much of a page as jsdom has, with timers that never run.
- * @param {((input: string | Request) => Promise<Response>) | undefined} fetch
+ * @param {((input: string | Request, init: RequestInit) => Promise<Response>) | undefined} fetch
  * @param {(warning: string) => void} warn
  */
 function inUnitTest(fetch, warn) {
@@ -46,6 +46,26 @@ test("no call waits for a test's fake timers", async () => {
   fingerprint = 'fedcba9876543210';
   await author.change(() => author.fetch('/login', {method: 'POST'}));
   assert.equal(author.id(), fingerprint);
+});
+
+test("a double's json() need not be async", async () => {
+  const fingerprint = '0123456789abcdef';
+  const keepAuthor = inUnitTest(async (input) => {
+    const answer = {nonce: new URL(String(input)).searchParams.get('nonce'), fingerprint};
+    return Object.assign(new Response(), {json: () => answer});
+  }, assert.fail);
+  assert.equal((await keepAuthor('/hello')).id(), fingerprint);
+});
+
+test("author.fetch uses the browser's cache only as its caller chooses", async () => {
+  const keepAuthor = inUnitTest(async (input, init) => new Response(new Request(input, init).cache), () => {});
+  const author = await keepAuthor('/hello');
+  const cacheOf = (/** @type {Parameters<typeof author.fetch>} */ ...args) => author.fetch(...args).then((response) => response.text());
+  assert.equal(await cacheOf('/pad'), 'no-store');
+  assert.equal(await cacheOf(new Request(SERVER)), 'no-store');
+  assert.equal(await cacheOf('/pad', {cache: 'default'}), 'default');
+  assert.equal(await cacheOf('/pad', {cache: 'no-cache'}), 'no-cache');
+  assert.equal(await cacheOf(new Request(SERVER, {cache: 'force-cache'})), 'force-cache');
 });
 
 test('where there is no fetch, the warning says so', async () => {

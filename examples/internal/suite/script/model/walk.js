@@ -36,6 +36,7 @@ function randomSettings(dice, isMixed) {
     releasedReplicas: isMixed ? dice.pick([0, 0.5, 1]) : 0,
     refusalCode: dice.pick([1001, 1006, 1008]),
     acceptsFirst: dice.chance(0.5),
+    hasProxy: dice.chance(0.5),
     engine: dice.pick(['chromium', 'webkit']), // Firefox's Back undoes what the rules expect of a tab's storage
   };
 }
@@ -93,6 +94,7 @@ export class Walk {
       'a tab opens': () => this.#openTab(this.#anyHabits()),
       'the network fails': () => this.#trouble(),
       'the network is sound': () => world.setNetwork('sound'),
+      'uploads start or cease to fail': () => (world.uploadsFail = !world.uploadsFail),
       'a plain form logs in or out': () => world.setCookie(dice.pick(['', world.server.newToken()])),
       'a tab opens while the route is down, and the cookie goes': () => this.#loseCookieUnseen(),
       'a tab opens, and logs out at once': () => this.#logOutAtLoad(),
@@ -152,6 +154,7 @@ export class Walk {
       [`${name} goes elsewhere`]: () => tab.leave(),
       [`${name} goes Back`]: () => tab.back(),
       [`${name} drops its pass on a second page, and goes Back`]: () => this.#dropPassElsewhere(tab),
+      [`${name} logs in by a form, and out while the route is down`]: () => this.#logOutBehindAClaim(tab),
       [`${name} closes`]: () => world.dice.chance(0.5) && tab.close(),
     };
   }
@@ -168,6 +171,22 @@ export class Walk {
     tab.back();
   }
 
+  /** @param {import('./tab.js').Tab} tab */
+  async #logOutBehindAClaim(tab) {
+    const {world} = this;
+    if (!tab.storage.has(PASS_KEY)) {
+      return;
+    }
+    tab.leave();
+    world.setCookie(world.server.newToken());
+    world.setNetwork(502);
+    const {editor} = tab.addPage(this.#anyScript(), {claim: world.claimForPage()});
+    await world.wait(SECOND);
+    editor.change('logout');
+    await world.wait(SECOND);
+    editor.dropPass();
+  }
+
   /**
    * @param {Page} page
    * @returns {Record<string, () => unknown>}
@@ -179,6 +198,7 @@ export class Walk {
     return {
       [`${name} loses its socket`]: () => page.dropSockets(world.dice.pick([1001, 1006])),
       [`${name} refreshes`]: () => void editor.refresh(),
+      [`${name} uploads`]: () => void editor.upload(),
       [`${name} logs in`]: () => editor.change('login'),
       [`${name} logs out`]: () => editor.change('logout'),
       [`${name} drops its pass`]: () => editor.dropPass(),
@@ -239,6 +259,9 @@ export class Walk {
     this.#expectRightClaims(this.#livePages(), '6: a page that is shown claims the present author');
 
     rules.isQuiet = true;
+    for (const page of this.#livePages()) {
+      page.editor.upload({signal: AbortSignal.abort()}); // which is no failure
+    }
     await world.wait(CALM);
     rules.isQuiet = false;
 

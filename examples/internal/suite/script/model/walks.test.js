@@ -48,6 +48,9 @@ const FAULTS = /** @type {const} */ ([
   ['03d1eba', '4: a look takes no lock', 1],
   ['03d1eba', '4: onChange runs outside the lock', 1],
   ['03d1eba', '4: a change() waits ten seconds at most', 101],
+  ['bb05f80', '3: dropPass() drops the pass, even behind a given claim', 1],
+  ['bb05f80', '8: a request that fails causes a refresh', 1],
+  ['bb05f80', "8: author.fetch keeps out of the browser's cache", 1],
 ]);
 
 for (const [commit, rule, seed] of FAULTS) {
@@ -64,10 +67,10 @@ const REMOVALS = /** @type {const} */ ([
   // Only writes take turns.
   ['!this.#renewal.isDue()', 'false', '4: it writes only at load, to renew, or after an empty look', 1],
   ['await turnBefore;', '', '4: no write undoes a change()', 26],
-  ['this.#suspensions.add(suspension);', '', "4: onChange does not interrupt the request of the page's own change()", 19],
+  ['this.#suspensions === 0', 'true', "4: onChange does not interrupt the request of the page's own change()", 19],
   ['this.#lifetime / 2', 'Infinity', '5: the cookie of a running page does not expire', 19],
   ['Date.now() - this.#wall', '0', '5: the cookie of a running page does not expire', 134],
-  ['this.#refreshes.glance();', '', '6: a page that is shown claims the present author', 49],
+  ["document.visibilityState === 'visible'", 'false', '6: a page that is shown claims the present author', 49],
   // Sockets and requests end with their author, and only then.
   ["outcome !== 'ok' && ", '', '1: a socket with the present claim stays open', 1],
   ['this.#requests.abort();', '', '1: a socket carries the present claim', 3],

@@ -24,6 +24,7 @@ import {TurnRules} from './turns.js';
  * @property {number} releasedReplicas is the share of answers that they give
  * @property {number} refusalCode with which the server closes a socket that it refuses
  * @property {boolean} acceptsFirst so such a socket is open for a second
+ * @property {boolean} hasProxy which answers 502 if the server closes a request's connection
  */
 
 /** @type {Settings} */
@@ -39,6 +40,7 @@ const USUAL = {
   releasedReplicas: 0,
   refusalCode: 1006,
   acceptsFirst: false,
+  hasProxy: false,
 };
 
 /**
@@ -51,6 +53,8 @@ export class World {
   clock = new Clock();
   /** @type {Network} */
   network = 'sound';
+  /** While this is set, the server closes the connection of every upload. */
+  uploadsFail = false;
   /** @type {Set<Tab>} */
   tabs = new Set();
   /** @type {Set<import('./page.js').Page>} all but those that have gone */
