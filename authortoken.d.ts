@@ -1,72 +1,75 @@
 export type Outcome = 'ok' | 'down' | 'login';
 export type Author = {
     /**
-     * carries the claim, and refreshes when it closes
+     * This is the browser's class with the claim added. The script refreshes when such a socket drops, and closes it when the author changes.
      */
     WebSocket: typeof WebSocket;
     /**
-     * carries the claim and the cookie to the hello route's origin, refreshes after a 403, and is aborted when the author changes
+     * Sends a request with the claim and the cookie, to the hello route's origin only. Its `cache` is 'no-store' unless you choose one. A 403, a 502 or a network error starts a refresh, and a change of author aborts the request.
      */
     fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
     /**
-     * is for a library that can use neither; call it for each connection or request
+     * Returns the claim, for a library that has its own transport. Call it for each connection or request.
      */
     claim: () => string;
     /**
-     * returns the fingerprint of the visitor's token, or "" while that is not known
+     * Returns the fingerprint of the visitor's token, or "" while that is not known.
      */
     id: () => string;
     /**
-     * runs the listener whenever id() changes, until its result is called
+     * Runs the listener whenever id() changes, to or from "" too. Call the result to unsubscribe.
      */
     subscribe: (listener: () => void) => () => void;
     /**
-     * asks the hello route, after a pause if that has just failed
+     * Asks the hello route who the visitor is. If the route has just failed, it pauses first.
      */
     refresh: () => Promise<Outcome>;
     /**
-     * runs a login or logout, and then refreshes; the request must not await a refresh
+     * Runs a login or a logout, and then refreshes. The request must not await refresh(), dropPass() or another change().
      */
     change: <T>(request: () => Promise<T>) => Promise<T>;
     /**
-     * returns a guest's pass, or ""
+     * Returns a guest's pass, or "" if the visitor is no guest.
      */
     pass: () => string;
     /**
-     * forgets this page's pass, and refreshes
+     * Forgets this page's pass, and refreshes. A guest's id() becomes "" at once, and onChange runs when the next author is known.
      */
     dropPass: () => Promise<Outcome>;
     /**
-     * ends the sockets and all other work; only change() and dropPass() still act, so that no logout is lost
+     * Ends the sockets, requests, timers and callbacks. Only change() and dropPass() still act afterwards, so that no logout is lost.
      */
     close: () => void;
 };
 export type Answer = {
+    /**
+     * This repeats the request's nonce.
+     */
     nonce?: string;
     /**
-     * is the cookie's lifetime in seconds; an older server gives none
+     * This is the cookie's lifetime in seconds. A server may leave it out.
      */
     maxAge?: number;
     /**
-     * of the cookie that arrived
+     * This names the cookie that arrived, if one did.
      */
     fingerprint?: string;
     /**
-     * of a new guest
+     * This is a new guest's pass.
      */
     pass?: string;
     /**
-     * of that guest's token; an older server gives none
+     * This names that guest's token. A server may leave it out.
      */
     passFingerprint?: string;
 };
 /**
  * Finds out who the visitor is, and keeps that up to date. It also resolves if the route is down.
- * @param {string | URL} helloURL where HelloHandler is served
+ * @param {string | URL} helloURL This is where HelloHandler is served.
  * @param {object} [options]
- * @param {string | null} [options.claim] from Manager.Claim, with which the page need not wait for the route
- * @param {() => void} [options.onChange] runs when the author changes, before any listener, and before any socket opens as the new one
- * @param {number} [options.renewEvery] the most milliseconds between renewals of the cookie; a day by default
+ * @param {string | null} [options.claim] Pass what Manager.Claim returned, and the page need not wait for the route.
+ * @param {() => void} [options.onChange] This runs when the author has changed, before a subscriber hears the new ID, and before a socket opens as the new author.
+ * @param {number} [options.renewEvery] The cookie is renewed after this many milliseconds at most. The default is a day.
  * @returns {Promise<Author>}
  */
 export declare function keepAuthor(helloURL: string | URL, { claim, onChange, renewEvery }?: {

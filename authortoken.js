@@ -21,29 +21,35 @@
 // Identity holds the state, Keeper handles the events, and the rest of this file serves those
 // two. doc/browser.md is the manual, and doc/design.md specifies the formats.
 
-/** @typedef {'ok' | 'down' | 'login'} Outcome of a refresh; 'login' means that one is in the way */
-
 /**
- * @typedef {object} Author
- * @property {typeof WebSocket} WebSocket carries the claim, and refreshes when it closes
- * @property {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>} fetch carries the claim and the cookie to the hello route's origin, refreshes after a 403, and is aborted when the author changes
- * @property {() => string} claim is for a library that can use neither; call it for each connection or request
- * @property {() => string} id returns the fingerprint of the visitor's token, or "" while that is not known
- * @property {(listener: () => void) => () => void} subscribe runs the listener whenever id() changes, until its result is called
- * @property {() => Promise<Outcome>} refresh asks the hello route, after a pause if that has just failed
- * @property {<T>(request: () => Promise<T>) => Promise<T>} change runs a login or logout, and then refreshes; the request must not await a refresh
- * @property {() => string} pass returns a guest's pass, or ""
- * @property {() => Promise<Outcome>} dropPass forgets this page's pass, and refreshes
- * @property {() => void} close ends the sockets and all other work; only change() and dropPass() still act, so that no logout is lost
+ * A refresh ends as 'ok' if the hello route has answered, as 'login' if a login page is in the way,
+ * and otherwise as 'down'.
+ * @typedef {'ok' | 'down' | 'login'} Outcome
  */
 
 /**
- * @typedef {object} Answer of the hello route
- * @property {string} [nonce]
- * @property {number} [maxAge] is the cookie's lifetime in seconds; an older server gives none
- * @property {string} [fingerprint] of the cookie that arrived
- * @property {string} [pass] of a new guest
- * @property {string} [passFingerprint] of that guest's token; an older server gives none
+ * An Author keeps a page's sockets and requests with the visitor whom the hello route has named.
+ * @typedef {object} Author
+ * @property {typeof WebSocket} WebSocket This is the browser's class with the claim added. The script refreshes when such a socket drops, and closes it when the author changes.
+ * @property {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>} fetch Sends a request with the claim and the cookie, to the hello route's origin only. Its `cache` is 'no-store' unless you choose one. A 403, a 502 or a network error starts a refresh, and a change of author aborts the request.
+ * @property {() => string} claim Returns the claim, for a library that has its own transport. Call it for each connection or request.
+ * @property {() => string} id Returns the fingerprint of the visitor's token, or "" while that is not known.
+ * @property {(listener: () => void) => () => void} subscribe Runs the listener whenever id() changes, to or from "" too. Call the result to unsubscribe.
+ * @property {() => Promise<Outcome>} refresh Asks the hello route who the visitor is. If the route has just failed, it pauses first.
+ * @property {<T>(request: () => Promise<T>) => Promise<T>} change Runs a login or a logout, and then refreshes. The request must not await refresh(), dropPass() or another change().
+ * @property {() => string} pass Returns a guest's pass, or "" if the visitor is no guest.
+ * @property {() => Promise<Outcome>} dropPass Forgets this page's pass, and refreshes. A guest's id() becomes "" at once, and onChange runs when the next author is known.
+ * @property {() => void} close Ends the sockets, requests, timers and callbacks. Only change() and dropPass() still act afterwards, so that no logout is lost.
+ */
+
+/**
+ * An Answer is the JSON that the hello route sends.
+ * @typedef {object} Answer
+ * @property {string} [nonce] This repeats the request's nonce.
+ * @property {number} [maxAge] This is the cookie's lifetime in seconds. A server may leave it out.
+ * @property {string} [fingerprint] This names the cookie that arrived, if one did.
+ * @property {string} [pass] This is a new guest's pass.
+ * @property {string} [passFingerprint] This names that guest's token. A server may leave it out.
  */
 
 // All times are in milliseconds.
@@ -54,18 +60,18 @@ const CHANGE_LIMIT = 10_000; // on the time for which the request of change() ke
 const FIRST_PAUSE = 250; // after a failed refresh; it doubles each time
 const LONGEST_PAUSE = 10_000;
 const LOGIN_PAUSE = 30_000; // a login may set a cookie for each request that it turns away
-const GLANCE_GAP = 2000; // from the last refresh to one for a tab that is shown
+const LAZY_GAP = 2000; // from the start of the last refresh to that of a lazy one
 const RELOAD_GAP = 2000; // a page that starts to load this soon after onChange may have been loaded by it
 const TIME_TO_GET_IN = 2000; // many servers accept a socket before they refuse it
 const CLOCK_CHECK = 60_000; // between readings of the wall clock, which alone runs on in a sleep
 
 /**
  * Finds out who the visitor is, and keeps that up to date. It also resolves if the route is down.
- * @param {string | URL} helloURL where HelloHandler is served
+ * @param {string | URL} helloURL This is where HelloHandler is served.
  * @param {object} [options]
- * @param {string | null} [options.claim] from Manager.Claim, with which the page need not wait for the route
- * @param {() => void} [options.onChange] runs when the author changes, before any listener, and before any socket opens as the new one
- * @param {number} [options.renewEvery] the most milliseconds between renewals of the cookie; a day by default
+ * @param {string | null} [options.claim] Pass what Manager.Claim returned, and the page need not wait for the route.
+ * @param {() => void} [options.onChange] This runs when the author has changed, before a subscriber hears the new ID, and before a socket opens as the new author.
+ * @param {number} [options.renewEvery] The cookie is renewed after this many milliseconds at most. The default is a day.
  * @returns {Promise<Author>}
  */
 export async function keepAuthor(helloURL, {claim, onChange = () => {}, renewEvery = DAY} = {}) {
@@ -115,7 +121,18 @@ function cookieVisitor(fingerprint) {
   return new Visitor('cookie', `c.${fingerprint}`, fingerprint);
 }
 
-/** Holds a page's visitor, and makes each step from one visitor to the next. */
+/**
+ * Holds a page's visitor, and alone changes it. A page starts as `cookie` if it takes a given claim,
+ * or else as `guest` if the tab holds a pass, or else as `unknown`. No step leads back to `unknown`.
+ *
+ *   method        from      to                     onChange runs
+ *   adopt         unknown   cookie, guest or none  no
+ *   adopt         the rest  cookie, guest or none  if the claim differs
+ *   expectChange  unknown   none                   once an answer names an author
+ *   checkPass     guest     none                   once an answer names an author
+ *   dropPass      guest     none                   once an answer names an author
+ *   close         any       none                   no
+ */
 class Identity {
   #visitor;
   #ownPass;
@@ -224,7 +241,11 @@ class Identity {
     this.#becomeNobody();
   }
 
-  /** Any answer that names an author is then a change. */
+  /**
+   * Any answer that names an author is then a change, and onChange waits for it. If onChange ran here
+   * and reloaded the page, it would cut short a logout that is still being sent. Subscribers cannot
+   * wait, since they close the connections that the script does not know.
+   */
   #becomeNobody() {
     const last = this.#visitor;
     this.#visitor = NOBODY;
@@ -250,6 +271,7 @@ class Keeper {
   #renewal;
   #inquiry;
   #tabs;
+  #changeSigns;
 
   /**
    * @param {HelloRoute} route
@@ -263,12 +285,12 @@ class Keeper {
     this.#renewal = new Renewal(renewEvery, () => this.refresh(), closed);
     this.#inquiry = new Inquiry(route, this.#renewal, this.#stored, closed);
     this.#tabs = new OtherTabs(route.name, {
-      onOtherCookie: () => this.#refreshes.hurry(),
-      onChangeUnderWay: () => this.identity.expectChange(),
+      onOtherCookie: () => this.#refreshes.queueUrgently(),
       onChangeOver: () => this.#followChange(),
     });
+    this.#changeSigns = new ChangeSigns(route.name, this.identity, this.#sockets, this.#tabs);
 
-    this.#tabs.listen();
+    this.#listen();
     addEventListener('pagehide', (event) => this.#onPageHide(event), {signal: closed});
     addEventListener('pageshow', (event) => this.#onPageShow(event), {signal: closed});
     addEventListener('online', () => this.#refreshes.skipPause(), {signal: closed});
@@ -303,9 +325,7 @@ class Keeper {
   /** @param {WebSocket} socket which carries the present claim */
   track(socket) {
     this.#sockets.add(socket);
-    if (this.identity.isUnknown()) {
-      this.#sockets.watch(socket);
-    }
+    this.#changeSigns.watch(socket);
   }
 
   /**
@@ -328,14 +348,14 @@ class Keeper {
     // The other tabs refresh once this page has its next cookie, or they might each make one.
     const tellTabs = () => this.#tabs.tellChangeOver();
     addEventListener('pagehide', tellTabs);
-    this.#announceChange();
+    this.#changeSigns.announce();
     const turn = new Turn(this.#route.lockName);
     try {
       await this.#startChangeTurn(turn);
       return await this.#requests.spareDuring(request);
     } finally {
       turn.end();
-      this.#announceChange(); // for pages that have loaded meanwhile
+      this.#changeSigns.announce(); // for pages that have loaded meanwhile
       await this.#followChange();
       removeEventListener('pagehide', tellTabs);
       tellTabs();
@@ -353,8 +373,18 @@ class Keeper {
 
   close() {
     this.#closing.abort();
-    this.#tabs.stop();
+    this.#stopListening();
     this.identity.close();
+  }
+
+  #listen() {
+    this.#tabs.listen();
+    this.#changeSigns.listen();
+  }
+
+  #stopListening() {
+    this.#tabs.stop();
+    this.#changeSigns.stop();
   }
 
   /** A socket has closed or a request has got a 403, so the server may have refused the claim. */
@@ -370,7 +400,7 @@ class Keeper {
    */
   #onRequestFailure() {
     if (!this.#isAway) {
-      this.#refreshes.glance();
+      this.#refreshes.queueLazily();
     }
   }
 
@@ -381,11 +411,12 @@ class Keeper {
    */
   #onPageHide(event) {
     this.#isAway = true;
-    this.#tabs.stop();
-    if (event.persisted && this.identity.isUnknown()) {
-      this.#tabs.leaveMark();
+    this.#stopListening();
+    if (!event.persisted) {
+      return;
     }
-    if (event.persisted && this.identity.ownPass()) {
+    this.#changeSigns.leaveMark();
+    if (this.identity.ownPass()) {
       this.#tabs.evictOnDrop(this.identity.ownPass());
     }
   }
@@ -397,14 +428,14 @@ class Keeper {
     }
     this.#checkMissedNews();
     this.#isAway = false;
-    this.#tabs.listen();
+    this.#listen();
     this.#refreshes.restart();
   }
 
   // No channel tells of a plain form, another origin's page or a deleted cookie.
   #onVisibilityChange() {
     if (document.visibilityState === 'visible') {
-      this.#refreshes.glance();
+      this.#refreshes.queueLazily();
     }
   }
 
@@ -422,11 +453,6 @@ class Keeper {
     turn.ended.then(() => clearTimeout(timer));
   }
 
-  #announceChange() {
-    this.#tabs.tellChangeUnderWay();
-    this.identity.expectChange();
-  }
-
   async #followChange() {
     const outcome = await this.#refreshes.restart();
     // The server can check any claim but "unknown", and such a page has loaded after the change.
@@ -441,12 +467,12 @@ class Keeper {
    */
   async #runRefresh(signal) {
     const passBefore = this.#stored.pass();
-    const result = await this.#inquiry.run(signal, () => this.#onNoCookie());
+    const result = await this.#inquiry.run(signal, () => this.#changeSigns.onNoCookie());
     if (signal.aborted) {
       return 'interrupted';
     }
     if (result instanceof Failure) {
-      this.#route.warn(result);
+      this.#route.warn(result.warning);
       return result.outcome;
     }
     this.#renewal.schedule();
@@ -455,25 +481,98 @@ class Keeper {
     return 'ok';
   }
 
-  /** If a socket has got in under "unknown", there was a cookie, and it has gone since. */
-  #onNoCookie() {
-    if (this.identity.isUnknown() && this.#sockets.hasOneGotIn) {
-      this.#announceChange();
-      this.#tabs.tellChangeOver();
-    }
-  }
-
   /** Finds out what a page in the back-forward cache could not hear. */
   #checkMissedNews() {
     this.identity.checkPass();
-    if (this.#tabs.isMarkGone()) {
-      this.identity.expectChange();
-    }
+    this.#changeSigns.checkMark();
   }
 
   #disconnect() {
     this.#sockets.close();
     this.#requests.abort();
+  }
+}
+
+/**
+ * A page that claims "unknown" has no author to compare its first answer with. These are the three
+ * signs by which it knows of a change all the same. Only this class calls Identity.expectChange.
+ *
+ *   announce    A change() starts or its request ends, here or in another tab of the origin.
+ *   checkMark   A change() has removed the mark that the page left in localStorage, on its way into
+ *               the back-forward cache, where it hears no channel.
+ *   onNoCookie  A write finds no cookie, although a watched socket has got in with one.
+ */
+class ChangeSigns {
+  /** @type {string | null | undefined} null if the storage is full, and undefined if it is blocked or no mark was left */
+  #mark;
+  #markKey;
+  #channel;
+
+  #identity;
+  #sockets;
+  #tabs;
+
+  /**
+   * @param {string} route
+   * @param {Identity} identity
+   * @param {Sockets} sockets
+   * @param {OtherTabs} tabs
+   */
+  constructor(route, identity, sockets, tabs) {
+    this.#markKey = `authortoken change ${route}`;
+    this.#channel = new Channel(`authortoken change ${route}`, () => identity.expectChange());
+    this.#identity = identity;
+    this.#sockets = sockets;
+    this.#tabs = tabs;
+  }
+
+  listen() {
+    this.#channel.listen();
+  }
+
+  stop() {
+    this.#channel.stop();
+  }
+
+  announce() {
+    unlessBlocked(() => localStorage.removeItem(this.#markKey));
+    this.#channel.post('change');
+    this.#identity.expectChange();
+  }
+
+  leaveMark() {
+    if (!this.#identity.isUnknown()) {
+      return;
+    }
+    if (!this.#readMark()) { // or another page depends on it too
+      unlessBlocked(() => localStorage.setItem(this.#markKey, String(Date.now())));
+    }
+    this.#mark = this.#readMark();
+  }
+
+  checkMark() {
+    const isGone = this.#mark === null || (this.#mark !== undefined && this.#readMark() !== this.#mark);
+    if (isGone) {
+      this.#identity.expectChange();
+    }
+  }
+
+  /** @param {WebSocket} socket */
+  watch(socket) {
+    if (this.#identity.isUnknown()) {
+      this.#sockets.watch(socket);
+    }
+  }
+
+  onNoCookie() {
+    if (this.#identity.isUnknown() && this.#sockets.hasOneGotIn) {
+      this.announce();
+      this.#tabs.tellChangeOver();
+    }
+  }
+
+  #readMark() {
+    return unlessBlocked(() => localStorage.getItem(this.#markKey));
   }
 }
 
@@ -745,7 +844,20 @@ function anySignal(signals) {
   return controller.signal;
 }
 
-/** Decides when refreshes run: one at a time, and with a pause after a failure. */
+/**
+ * Decides when refreshes run: one at a time, and with a pause after a failure. Each of five methods
+ * asks for a refresh that starts after the call, and all that wait together share one.
+ *
+ *   method           is queued                  a running one    a pause    after a failure
+ *   queueLazily      LAZY_GAP after the last    ends first       is kept    it gives up
+ *   queueAfterEvent  after the present event    ends first       is kept    it tries again
+ *   queue            at once                    ends first       is kept    it tries again
+ *   queueUrgently    at once                    ends first       is ended   it tries again
+ *   restart          at once                    is interrupted   is ended   it tries again
+ *
+ * The other two ask for none. skipPause ends a pause. suspendUntil interrupts a running refresh, and
+ * starts none for a time. An interrupted refresh is queued again, with its callers.
+ */
 class Refreshes {
   /** @type {'idle' | 'running' | 'pausing'} */
   #state = 'idle';
@@ -762,7 +874,7 @@ class Refreshes {
   #closed;
   #pauseTimer;
   #eventTimer;
-  #glanceTimer;
+  #lazyTimer;
 
   /**
    * @param {(signal: AbortSignal) => Promise<Outcome | 'interrupted'>} refresh
@@ -773,40 +885,36 @@ class Refreshes {
     this.#closed = closed;
     this.#pauseTimer = new Timer(() => this.skipPause(), closed);
     this.#eventTimer = new Timer(() => this.queue(), closed);
-    this.#glanceTimer = new Timer(() => this.#queueOneTry(), closed);
+    this.#lazyTimer = new Timer(() => this.#queueOneTry(), closed);
     closed.addEventListener('abort', () => {
       this.#interruption.abort();
       this.#next?.resolve('down');
     });
   }
 
-  /** Returns the outcome of a refresh that starts after the call. A failed one is tried again. */
+  queueLazily() {
+    this.#lazyTimer.start(this.#lastStart + LAZY_GAP - performance.now());
+  }
+
+  /** The page's own listeners of the event run first, so that they share the refresh. */
+  queueAfterEvent() {
+    this.#eventTimer.start(0);
+  }
+
   queue() {
     this.#nextMustSucceed = true;
     return this.#queueOneTry();
   }
 
-  /** Lets the page's own listeners of an event run first, so that they share the refresh. */
-  queueAfterEvent() {
-    this.#eventTimer.start(0);
-  }
-
-  /** Queues a refresh that no pause delays. */
-  hurry() {
+  queueUrgently() {
     this.#pause = 0;
     this.skipPause();
     return this.queue();
   }
 
-  /** Is hurry for news that makes the running refresh out of date. */
   restart() {
     this.#interruption.abort();
-    return this.hurry();
-  }
-
-  /** Queues a refresh that is not tried again, and keeps its distance from the last one. */
-  glance() {
-    this.#glanceTimer.start(this.#lastStart + GLANCE_GAP - performance.now());
+    return this.queueUrgently();
   }
 
   /** @param {Promise<void>} end */
@@ -885,7 +993,7 @@ class Refreshes {
   async #tryOnce() {
     try {
       this.#eventTimer.stop();
-      this.#glanceTimer.stop();
+      this.#lazyTimer.stop();
       this.#lastStart = performance.now();
       this.#interruption = new AbortController();
       return await this.#refresh(this.#interruption.signal);
@@ -1053,7 +1161,7 @@ class Renewal {
 class HelloRoute {
   #url;
   /** @type {Set<string>} */
-  #causesSeen = new Set();
+  #warningsShown = new Set();
 
   /** @param {string | URL} url */
   constructor(url) {
@@ -1117,14 +1225,19 @@ class HelloRoute {
     return redirects && response.status < 500 ? REDIRECTS : failureOf(response.status);
   }
 
-  /** @param {Failure} failure which is reported once */
-  warn({cause, fix}) {
-    if (!this.#causesSeen.has(cause)) {
-      this.#causesSeen.add(cause);
-      console.warn(`authortoken: ${this.name} ${cause}. ${fix}`);
+  /** @param {string} warning which follows the route's URL, and is shown only once */
+  warn(warning) {
+    if (!this.#warningsShown.has(warning)) {
+      this.#warningsShown.add(warning);
+      console.warn(`authortoken: ${this.name} ${warning}`);
     }
   }
 }
+
+const NO_COOKIE_OR_PASS = 'got no cookie and gave no pass, so no socket gets in. ' +
+  'Wrap the route in Middleware, and set Config.Guests for browsers that keep no cookie.';
+const SLOW_CHANGE = 'is asked again, although the request of change() has not ended after ten seconds. ' +
+  'That request must not await refresh(), dropPass() or another change().';
 
 /**
  * Resolves a URL that fetch is to be given.
@@ -1167,7 +1280,7 @@ async function readAnswer(response) {
   }
 }
 
-/** What went wrong at the hello route, in words for the developer. */
+/** A request to the hello route that got no usable answer, and so ends its refresh. */
 class Failure {
   /**
    * @param {'down' | 'login'} outcome
@@ -1176,29 +1289,25 @@ class Failure {
    */
   constructor(outcome, cause, fix) {
     this.outcome = outcome;
-    this.cause = cause;
-    this.fix = fix;
+    this.warning = `${cause}. ${fix}`;
   }
 }
 
 const SERVE_IT = 'Check the URL that keepAuthor is given. Serve HelloHandler there, for every method, and have any proxy pass the query on.';
 const CHECK_SERVER = 'If this goes on, check the server and any proxy in front of it.';
+const CHECK_NETWORK = "Check the network, the server and the page's Content Security Policy.";
 const SIGN_IN = 'If a login is in front of the route, the visitor must sign in again.';
 
 const NO_FETCH = new Failure('down', 'cannot be asked, as this page has no fetch',
   "In a test environment such as Jest's jsdom, set globalThis.fetch.");
-const NO_ANSWER = new Failure('down', 'gave no answer', "Check the network, the server and the page's Content Security Policy.");
+const NO_ANSWER = new Failure('down', 'gave no answer', CHECK_NETWORK);
 const NO_READABLE_ANSWER = new Failure('down', 'gave no answer that this page may read',
-  `${NO_ANSWER.fix} List the page's origin in Config.TrustedOrigins. ` +
+  `${CHECK_NETWORK} List the page's origin in Config.TrustedOrigins. ` +
   'Have no gateway add Access-Control-Allow-Origin to the route: HelloHandler sends that header, and browsers refuse a doubled one.');
 const TOO_SLOW = new Failure('down', 'gave no answer within ten seconds', CHECK_SERVER);
 const INTERRUPTED = new Failure('down', 'was not asked', 'No warning shows this, as the refresh starts again.');
 const REDIRECTS = new Failure('login', 'redirects to something other than HelloHandler', `${SIGN_IN} Otherwise, correct the URL.`);
 const REPLAYED = new Failure('down', 'gave the answer to an earlier request', 'Keep the route out of caches and service workers.');
-const NO_COOKIE_OR_PASS = new Failure('down', 'got no cookie and gave no pass, so no socket gets in',
-  'Wrap the route in Middleware, and set Config.Guests for browsers that keep no cookie.');
-const SLOW_CHANGE = new Failure('down', 'is asked again, although the request of change() has not ended after ten seconds',
-  'That request must not await refresh(), dropPass() or another change().');
 
 /** @param {number} status of a response that is not the route's answer */
 function failureOf(status) {
@@ -1245,7 +1354,7 @@ class TabStore {
     if (!pass) {
       return undefined;
     }
-    // An older script may have replaced the pass, and left the ID of the last one.
+    // Another release's script may have replaced the pass, and left the ID of the last one.
     const [owner, id] = readItem(this.#guestKey).split(' ');
     const hasID = owner === pass && /^[0-9a-f]{16}$/.test(id);
     return new Visitor('guest', pass, hasID ? id : '');
@@ -1313,33 +1422,23 @@ function writeItem(key, value) {
 /** It equals no fingerprint, so each page that hears it refreshes, whichever script it runs. */
 const CHANGE_OVER = 'changed';
 
-/**
- * What the pages of an origin tell each other. A page in the back-forward cache hears nothing,
- * so it can leave a mark in localStorage, which the next change() takes away.
- */
+/** What the pages of an origin tell each other about the cookie and passes. */
 class OtherTabs {
   /** @type {string | undefined} of the latest answer, or "" if it had none */
   #fingerprint;
-  /** @type {string | null | undefined} null if the storage is full, and undefined if it is blocked or no mark was left */
-  #mark;
   /** @type {Channel | undefined} */
   #dropChannel;
   #route;
-  #markKey;
   #cookieChannel;
-  #changeChannel;
 
   /**
    * @param {string} route
    * @param {object} listeners
    * @param {() => void} listeners.onOtherCookie
-   * @param {() => void} listeners.onChangeUnderWay runs when a change() starts, and when its request ends
    * @param {() => void} listeners.onChangeOver
    */
-  constructor(route, {onOtherCookie, onChangeUnderWay, onChangeOver}) {
+  constructor(route, {onOtherCookie, onChangeOver}) {
     this.#route = route;
-    this.#markKey = `authortoken change ${route}`;
-    this.#changeChannel = new Channel(`authortoken change ${route}`, onChangeUnderWay);
     this.#cookieChannel = new Channel(`authortoken ${route}`, (message) => {
       if (message === CHANGE_OVER) {
         onChangeOver();
@@ -1352,13 +1451,11 @@ class OtherTabs {
   listen() {
     this.#dropChannel?.stop();
     this.#cookieChannel.listen();
-    this.#changeChannel.listen();
   }
 
   stop() {
     this.#dropChannel?.stop();
     this.#cookieChannel.stop();
-    this.#changeChannel.stop();
   }
 
   /**
@@ -1372,11 +1469,6 @@ class OtherTabs {
       this.#cookieChannel.post(fingerprint);
     }
     this.#fingerprint = fingerprint;
-  }
-
-  tellChangeUnderWay() {
-    unlessBlocked(() => localStorage.removeItem(this.#markKey));
-    this.#changeChannel.post('change');
   }
 
   tellChangeOver() {
@@ -1398,24 +1490,9 @@ class OtherTabs {
     this.#dropChannel.listen();
   }
 
-  leaveMark() {
-    if (!this.#readMark()) { // or another page depends on it too
-      unlessBlocked(() => localStorage.setItem(this.#markKey, String(Date.now())));
-    }
-    this.#mark = this.#readMark();
-  }
-
-  isMarkGone() {
-    return this.#mark === null || (this.#mark !== undefined && this.#readMark() !== this.#mark);
-  }
-
   /** @param {string} pass */
   #dropChannelOf(pass) {
     return new Channel(`authortoken drop ${this.#route} ${pass}`, () => {});
-  }
-
-  #readMark() {
-    return unlessBlocked(() => localStorage.getItem(this.#markKey));
   }
 }
 

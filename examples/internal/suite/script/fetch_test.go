@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -144,6 +145,43 @@ func fetchIsRefused(t *testing.T, v visit) {
 	assert.Equal(t, "change", events(v.tab, 1))
 	assert.Equal(t, next.Fingerprint()+" GET", fetched(v.tab, `'/who'`))
 	assert.EqualValues(t, 2, v.Count("/who").Load(), "the refused request is not sent again")
+}
+
+// A server that refuses a large upload closes the connection unread, so Firefox mostly misses the 403.
+func uploadIsRefused(t *testing.T, v visit) {
+	ready(v.tab.Open(v.url + "/static?idle"))
+	require.Equal(t, "http/1.1", v.tab.Eval(`performance.getEntriesByType('navigation')[0].nextHopProtocol`))
+	next := authortoken.NewToken()
+	v.tab.SetCookie("token=" + next.Secret() + "; Path=/; HttpOnly; Secure")
+	ending := v.tab.Eval(`author.fetch('/who', {method: 'POST', body: new Uint8Array(2e7)}).then(({status}) => status, ({name}) => name)`)
+	assert.Contains(t, []string{"403", "TypeError"}, ending)
+	assert.Equal(t, "change", events(v.tab, 1))
+	assert.Equal(t, next.Fingerprint()+" GET", fetched(v.tab, `'/who'`))
+}
+
+func fetchKeepsOutOfTheCache(t *testing.T, v visit) {
+	v.site = newSiteAt(t, "http", browser.Host("pad"), recommended) // Chromium caches nothing under an untrusted certificate
+
+	// The ETag is the pad's revision. Browsers revalidate with it, whatever Vary says.
+	v.Route("/pad", v.tokens.Require(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		token, _ := authortoken.FromContext(r.Context())
+		w.Header().Set("ETag", `"7"`)
+		http.ServeContent(w, r, "", time.Time{}, strings.NewReader(token.Fingerprint()))
+	})).ServeHTTP)
+	old := ready(v.tab.Open(v.url + "/static?idle")).Eval("author.id()")
+	assert.Equal(t, old, fetched(v.tab, `'/pad'`))
+	v.tab.Eval(logOut)
+	next := v.tab.Eval("author.id()")
+	require.NotEqual(t, old, next)
+	assert.Equal(t, next, fetched(v.tab, `'/pad'`))
+
+	// Firefox would keep the second stream waiting for the first one's cache entry, for 20 seconds.
+	const openStream = `Promise.race([
+		author.fetch('/stream').then((response) => (window.stream = response).status),
+		new Promise((done) => setTimeout(done, 15000, 'waiting')),
+	])`
+	assert.Equal(t, "200", v.tab.Eval(openStream))
+	assert.Equal(t, "200", ready(v.tab.Another().Open(v.url+"/static?idle")).Eval(openStream))
 }
 
 // startRequests leaves in window.ends how each of several requests has ended. The page keeps no

@@ -20,24 +20,24 @@ import (
 
 // A bundle can be older or newer than its server, and than the script in another tab.
 
-// The script came with the first of these releases, and id() with the second.
-const firstRelease, secondRelease = "23b6c97", "03d1eba"
+// The script came with the first of these releases, id() with the second, and fetch with the third.
+const firstRelease, secondRelease, thirdRelease = "23b6c97", "03d1eba", "bb05f80"
 
 func releasedScript(t *testing.T, commit string) http.HandlerFunc {
 	t.Helper()
 	source, err := os.ReadFile(filepath.Join(need.Release(t, commit), "authortoken.js"))
 	require.NoError(t, err)
-	return browser.Script(string(source))
+	return browser.Script(string(source) + "window.release = '" + commit + "';")
 }
 
 func releasedScriptsFollowLogouts(t *testing.T, v visit) {
 	first := joined(v.tab.Open(v.url + "/static"))
 	tabs := []browser.Tab{v.tab}
-	for _, commit := range []string{firstRelease, secondRelease} {
+	for _, commit := range []string{firstRelease, secondRelease, thirdRelease} {
 		v.Route("/authortoken.js", releasedScript(t, commit))
 		tab := v.tab.Another()
 		require.Equal(t, first, joined(tab.Open(v.url+"/static")))
-		require.Empty(t, tab.Eval("author.fetch"), "it runs the released script")
+		require.Equal(t, commit, tab.Eval("window.release"))
 		tabs = append(tabs, tab)
 	}
 
@@ -47,7 +47,7 @@ func releasedScriptsFollowLogouts(t *testing.T, v visit) {
 		authors = append(authors, v.agree(len(tabs), authors...))
 	}
 	for _, tab := range tabs {
-		assert.Equal(t, strings.Join(authors, " change "), events(tab, 7))
+		assert.Equal(t, strings.Join(authors, " change "), events(tab, 2*len(authors)-1))
 	}
 }
 

@@ -41,6 +41,7 @@ var inEveryEngine = visits{
 	"fetch keeps the author":      fetchKeepsTheAuthor,
 	"fetch stays in the origin":   fetchStaysInTheOrigin,
 	"fetch under no-referrer":     fetchUnderNoReferrer,
+	"fetch and the cache":         fetchKeepsOutOfTheCache,
 	"fetch is aborted":            fetchIsAborted,
 	"fetch is spared":             fetchIsSpared,
 	"fetch obeys its own signal":  fetchObeysItsOwnSignal,
@@ -83,6 +84,9 @@ func TestScript(t *testing.T) {
 			tab, all := browser.Launch(t, engine, browser.Blocked).Tab(t), maps.Clone(inEveryEngine)
 			if engine != browser.WebKit { // whose driver cannot bring a tab to the front
 				all["belief: a tab that is shown"] = tabIsShown
+			}
+			if engine == browser.Firefox {
+				all["upload is refused"] = uploadIsRefused
 			}
 			if engine == browser.Chromium {
 				maps.Copy(all, inOneEngine)

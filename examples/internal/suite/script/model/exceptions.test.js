@@ -1,4 +1,4 @@
-// Rule 9. A page can replace any of the browser's functions, as a test's doubles do, with one that
+// A page can replace any of the browser's functions, as a test's doubles do, with one that
 // throws. One visit is made again and again, and each time another of the script's calls throws.
 
 import assert from 'node:assert/strict';
@@ -24,12 +24,9 @@ class SlippingScript extends Script {
   slipped = '';
   #callsLeft;
 
-  /**
-   * @param {string} source
-   * @param {number} n
-   */
-  constructor(source, n) {
-    super(source, false);
+  /** @param {number} n */
+  constructor(n) {
+    super(CURRENT.source, false);
     this.#callsLeft = n;
   }
 
@@ -116,16 +113,12 @@ function expectSlip(error) {
   assert.equal(error, SLIP);
 }
 
-/**
- * Returns a line for each call whose exception does harm, and the functions that have thrown.
- * @param {string} source
- */
-async function search(source) {
+test('no exception leaves a promise unsettled or a lock held', async () => {
   const harms = [];
   const slipped = new Set();
   for (const keepsCookies of [true, false]) {
     for (let n = 1; ; n++) {
-      const script = new SlippingScript(source, n);
+      const script = new SlippingScript(n);
       const harm = await visit(script, keepsCookies);
       if (!script.slipped) {
         break;
@@ -136,11 +129,6 @@ async function search(source) {
       }
     }
   }
-  return {harms, slipped};
-}
-
-test('no exception leaves a promise unsettled or a lock held', async () => {
-  const {harms, slipped} = await search(CURRENT.source);
   assert.deepEqual(harms, []);
   assert.deepEqual(slipped, new Set([...FUNCTIONS, 'json']));
 });

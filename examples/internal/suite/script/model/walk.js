@@ -260,7 +260,7 @@ export class Walk {
 
     rules.isQuiet = true;
     for (const page of this.#livePages()) {
-      page.editor.upload({signal: AbortSignal.abort()}); // which is no failure
+      page.editor.upload({signal: AbortSignal.abort()}); // an abort must cause no refresh
     }
     await world.wait(CALM);
     rules.isQuiet = false;
