@@ -699,8 +699,8 @@ class Sockets {
       this.#remove(socket);
       try {
         socket.close();
-      } catch (error) { // of the page's own subclass; the other sockets must close all the same
-        report(error);
+      } catch (error) {
+        report(error); // a page's subclass may throw, and the other sockets must close all the same
       }
     }
   }

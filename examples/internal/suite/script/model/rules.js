@@ -179,6 +179,11 @@ export class Rules {
     }
   }
 
+  /** @param {Notes} notes of a page that starts its refresh again, and so ignores the answers on their way */
+  #prolongDoubt(notes) {
+    notes.doubtsSince = Math.max(notes.doubtsSince, this.#world.clock.steady);
+  }
+
   /**
    * @param {Page} changer whose change() has ended
    * @param {string} old is the cookie that it was to replace
@@ -362,6 +367,7 @@ export class Rules {
     if (pass) {
       this.#passInMemory.delete(page);
     }
+    this.#prolongDoubt(notes);
     notes.dropping = [pass, notes.passAtLoad];
     drop();
     const stays = notes.dropping.some((dropped) => dropped === page.tab.storage.get(PASS_KEY));
@@ -372,6 +378,7 @@ export class Rules {
   /** @param {Page} page */
   onBack(page) {
     const notes = this.#notesOf(page);
+    this.#prolongDoubt(notes);
     const isLost = notes.claim.startsWith('g.') && this.#world.settings.storage === 'works' && page.tab.storage.get(PASS_KEY) !== notes.claim;
     if (isLost) {
       notes.lostPass = notes.claim;
