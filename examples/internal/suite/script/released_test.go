@@ -112,3 +112,23 @@ func releasedServer(t *testing.T, v visit) {
 	assert.Equal(t, guest, joined(v.tab.Reload()))
 	v.tab.Open(v.url + "/echo") // before the server ends
 }
+
+// Pages have copied this logout, which drops the pass after the change.
+func releasedLogout(t *testing.T, v visit) {
+	tokens, mux, save := v.tokens, http.NewServeMux(), http.HandlerFunc(whoAsks)
+	mux.Handle("POST /p/{pad}/save", tokens.Require(save))
+	mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(http.HandlerFunc(tokens.Clear)))
+	v.Route("/p/", mux.ServeHTTP)
+	v.Route("/logout", mux.ServeHTTP)
+
+	for _, kind := range []string{"author:", "guest:"} {
+		if kind == "guest:" {
+			v.DropCookies("/")
+		}
+		old := joined(v.tab.Open(v.url + "/static"))
+		require.Contains(t, old, kind)
+		assert.Equal(t, "true", v.tab.Eval(`(await import('/requests.js')).save(author, 'text')`))
+		v.tab.Eval(`(await import('/requests.js')).logOut(author)`)
+		assert.Equal(t, old+" change "+v.agree(1, old), events(v.tab, 3))
+	}
+}

@@ -41,7 +41,7 @@ func pages() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("/echo", browser.Echo)
 	mux.Handle("/plant", browser.Plant)
-	for _, script := range []string{"/page.js", "/reload.js", "/then.js", "/given.js", "/connect.js", "/requests.js"} {
+	for _, script := range []string{"/page.js", "/reload.js", "/then.js", "/given.js", "/requests.js"} {
 		mux.Handle(script, http.FileServer(http.Dir("testdata")))
 	}
 	mux.Handle("/static", page)

@@ -1,4 +1,4 @@
-// The manual's page that is given its claim, by given.html.
+// A page that is given its claim, by given.html.
 
 import {keepAuthor} from '/authortoken.js';
 

@@ -1,4 +1,4 @@
-// The manual's page that reloads when the author changes.
+// A page that reloads when the author changes.
 
 import {keepAuthor} from '/authortoken.js';
 

@@ -1,4 +1,4 @@
-// The manual's requests: a save, and a logout.
+// A save, and a logout that drops the pass after the change.
 
 /** @typedef {import('/authortoken.js').Author} Author */
 
