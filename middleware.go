@@ -274,16 +274,15 @@ func copyRoute(to, from *http.Request) {
 	if strings.HasSuffix(from.Pattern, "*") {
 		return // chi has passed the request on, and a sub-router may still be setting values
 	}
-	isShared := true
-	for segment := range strings.SplitSeq(from.Pattern, "/") {
-		if !strings.HasPrefix(segment, "{") || segment == "{$}" {
-			continue
-		}
-		if isShared {
-			unsharePathValues(to)
-			isShared = false
-		}
-		name := strings.Trim(segment, "{.}")
+	_, wildcards, found := strings.Cut(strings.TrimSuffix(from.Pattern, "{$}"), "{")
+	if !found {
+		return
+	}
+	unsharePathValues(to)
+	for wildcard := range strings.SplitSeq(wildcards, "{") {
+		name, _, _ := strings.Cut(wildcard, "}")
+		name, _, _ = strings.Cut(name, ":") // chi has a regular expression there
+		name = strings.TrimSuffix(name, "...")
 		to.SetPathValue(name, from.PathValue(name))
 	}
 }

@@ -58,7 +58,7 @@ func compare(t *testing.T, without, with *trial, name string) {
 		for key, value := range got.after.values {
 			// Where its pattern has no such name, a log may keep what an outer router has set.
 			isOuter := slices.ContainsFunc(with.logs, func(e *logEntry) bool { return e.isInFront && e.before.values[key] == value })
-			if !isOuter || strings.Contains(got.after.pattern, "{"+key+"}") {
+			if !isOuter || strings.Contains(got.after.pattern, "{"+key) {
 				require.Equal(t, want.after.values[key], value, "%s: %s in front", name, key)
 			}
 		}

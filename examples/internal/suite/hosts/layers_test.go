@@ -102,7 +102,7 @@ var (
 		{"chi that uses the library", func(at spot, next http.Handler) http.Handler {
 			router := chi.NewRouter()
 			router.Use(at.accessLog(), at.library)
-			router.Handle(at.route("{%s}"), next)
+			router.Handle(at.route("{%s:[a-z]+}"), next)
 			return router
 		}},
 		{"echo that uses the library", func(at spot, next http.Handler) http.Handler {
