@@ -57,7 +57,10 @@ func socket(tokens *authortoken.Manager) http.HandlerFunc {
 			http.Error(w, "Forbidden", http.StatusForbidden)
 			return
 		}
-		conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{Subprotocols: []string{authortoken.Subprotocol}})
+		conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{
+			Subprotocols:       []string{authortoken.Subprotocol},
+			InsecureSkipVerify: true, // Resolve has checked the origin, and knows about proxies
+		})
 		if err != nil {
 			return
 		}

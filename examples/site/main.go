@@ -118,7 +118,7 @@ var pages = template.Must(template.New("").Parse(`<!doctype html>
   <p id="saved">{{.Text}}</p>
   <form method="post" action="/save" autocomplete="off">
     <input type="hidden" name="author" value="{{.Author}}">
-    <input id="draft" name="note" aria-label="Note" maxlength="1000">
+    <input id="draft" name="note" value="{{.Text}}" aria-label="Note" maxlength="1000">
     <button id="save">Save</button>
   </form>
   <a id="download" href="/note.txt" hx-boost="false" data-turbo="false">Download</a>

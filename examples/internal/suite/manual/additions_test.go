@@ -69,12 +69,12 @@ func login(tokens *authortoken.Manager) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		account, ok := checkPassword(r)
 		if !ok {
-			http.Error(w, "The name or the password is wrong.", http.StatusUnauthorized)
+			http.Redirect(w, r, "/login?failed", http.StatusSeeOther)
 			return
 		}
 		fresh := authortoken.NewToken()
 		if err := tokens.Set(w, r, fresh); err != nil {
-			http.Error(w, "You could not be logged in.", http.StatusForbidden)
+			http.Redirect(w, r, "/refused", http.StatusSeeOther)
 			return
 		}
 		linkToAccount(fresh.Hash(), account)
@@ -85,21 +85,27 @@ func login(tokens *authortoken.Manager) http.HandlerFunc {
 	}
 }
 `
-	// These are the functions that the manual leaves to its reader, for a site with one login.
+	// These are the parts that the manual leaves to its reader.
+	loginPage = `mux.Handle("GET /login", message("The password is wrong."))
+`
 	accounts = `
-var hashOf = map[string]string{}
+var accountOf = map[string]string{}
 
 func checkPassword(r *http.Request) (string, bool) { return "ann", r.PostFormValue("password") == "right" }
-func linkToAccount(hash, account string)           { hashOf[account] = hash }
+func linkToAccount(hash, account string)           { accountOf[hash] = account }
+func ownerOf(token authortoken.Token) string       { return cmp.Or(accountOf[token.Hash()], token.Hash()) }
+
 func moveAnonymousWork(hash, account string) {
-	note, _ := notes.LoadAndDelete(hash)
-	notes.Store(hashOf[account], note)
+	if note, found := notes.LoadAndDelete(hash); found {
+		notes.Store(account, note)
+	}
 }
 `
 )
 
 func TestALoginKeepsTheOldAuthorsWork(t *testing.T) {
-	site := run(t, buildWith(t, "site", loginFunction+accounts, lastRoute, loginRoute+lastRoute), need.Address(t).Port)
+	binary := buildWith(t, "site", loginFunction+accounts, lastRoute, loginRoute+loginPage+lastRoute, "token.Hash()", "ownerOf(token)")
+	site := run(t, binary, need.Address(t).Port)
 	jar, err := cookiejar.New(nil)
 	require.NoError(t, err)
 	client := &http.Client{Jar: jar}
@@ -173,28 +179,49 @@ func waitsForConsent(t *testing.T, tab browser.Tab, p program) {
 	assert.Equal(t, tab.Await(storedPass), tab.Await(`sessionStorage.passAtReload`), "the logout does not drop the next guest's pass")
 }
 
-const trustingLogout = `
+const (
+	trustingLogout = `
 	protection := http.NewCrossOriginProtection()
 	if err := protection.AddTrustedOrigin("https://app.example.com"); err != nil {
 		log.Fatal(err)
 	}
 	mux.Handle("POST /logout", protection.Handler(logout(tokens)))
 `
-
-func logoutFromAnotherOrigin(t *testing.T, tab browser.Tab, p program) {
-	const logoutRoute = `mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(logout(tokens)))`
-	for route, logsOut := range map[string]bool{logoutRoute: false, trustingLogout: true} {
-		t.Run(fmt.Sprint(logsOut), func(t *testing.T) {
-			tab, d := tab.For(t), deploy(t, p)
-			server, err := url.Parse(d.origin)
-			require.NoError(t, err)
-			app := browser.Serve(t, "https", "app."+server.Hostname(), browser.Echo)
-			d.binary = buildWith(t, "minimal", "",
-				"Prefix: ", fmt.Sprintf("TrustedOrigins: []string{%q},\nPrefix: ", app),
-				logoutRoute, strings.Replace(route, "https://app.example.com", app, 1))
-			own := author(tab.Open(d.start(t).page()))
-			tab.Open(app).Eval(fmt.Sprintf(`fetch('%s/logout', {method: 'POST', credentials: 'include', mode: 'no-cors'})`, d.origin))
-			assert.Equal(t, logsOut, author(tab.Open(d.page())) != own)
-		})
+	// This stands for the reader's CORS middleware.
+	cors = `
+func cors(next http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "https://app.example.com")
+		w.Header().Set("Access-Control-Allow-Credentials", "true")
+		w.Header().Set("Access-Control-Allow-Headers", "Authortoken-Claim")
+		if r.Method != http.MethodOptions {
+			next.ServeHTTP(w, r)
+		}
 	}
+}
+`
+)
+
+func pageOnAnotherOrigin(t *testing.T, tab browser.Tab, p program) {
+	const logoutRoute = `mux.Handle("POST /logout", http.NewCrossOriginProtection().Handler(logout(tokens)))`
+	d := deploy(t, p)
+	server, err := url.Parse(d.origin)
+	require.NoError(t, err)
+	page := regexp.MustCompile(`(?s)<!doctype.*</script>`).FindString(read(t, need.Path("examples/minimal/main.go")))
+	app := browser.Serve(t, "https", "app."+server.Hostname(), http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, strings.ReplaceAll(page, "'/", "'"+d.origin+"/"))
+	}))
+	forApp := strings.NewReplacer("https://app.example.com", app).Replace
+	d.binary = buildWith(t, "minimal", forApp(cors),
+		"Prefix: ", fmt.Sprintf("TrustedOrigins: []string{%q},\nPrefix: ", app),
+		logoutRoute, forApp(trustingLogout),
+		"listener, mux", "listener, cors(mux)")
+
+	own := author(tab.Open(d.start(t).page()))
+	assert.Equal(t, own, author(tab.Open(app)))
+	write(tab, "text")
+	press(tab, "save")
+	tab.Await(fmt.Sprintf(`who.textContent === 'Saved as author %s'`, own))
+	next := d.logOut(tab)
+	assert.Equal(t, next, author(tab.Open(d.page())))
 }

@@ -39,7 +39,7 @@ func TestJourneys(t *testing.T) {
 			if engine != browser.Chromium {
 				return
 			}
-			take(t, "pad", tab, pad, journeys{"waits for consent": waitsForConsent, "logout from another origin": logoutFromAnotherOrigin})
+			take(t, "pad", tab, pad, journeys{"waits for consent": waitsForConsent, "page on another origin": pageOnAnotherOrigin})
 			htmx2 := withLibrary(t, site, "htmx.org", "htmx.min.js", htmx2Lines)
 			htmx4 := withLibrary(t, site, "htmx4", "htmx.min.js", htmx4Lines)
 			turbo := withLibrary(t, site, "@hotwired/turbo", "turbo.es2017-umd.js", turboLines)
@@ -61,7 +61,7 @@ func launchWithEmbedsAndBack(t *testing.T, engine browser.Engine) browser.Tab {
 	t.Helper()
 	switch engine {
 	case browser.Chromium:
-		return browser.ChromiumWith(t, browser.Blocked).Tab(t)
+		return browser.ChromiumWith(t, browser.Blocked, "--kiosk").Tab(t)
 	case browser.WebKit:
 		return browser.Launch(t, engine, browser.Allowed).Tab(t)
 	}
