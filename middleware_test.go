@@ -571,6 +571,18 @@ func TestAnInnerMuxChangesNoOtherCopy(t *testing.T) {
 	assert.Len(t, serve(outer, request("GET", "https://pad.example/team/red/pad/notes")).Body.String(), 64)
 }
 
+func TestOnlyAWildcardCostsAClone(t *testing.T) {
+	cost := func(pattern string) float64 {
+		mux := http.NewServeMux()
+		mux.HandleFunc(pattern, func(http.ResponseWriter, *http.Request) {})
+		h, w, r := authortoken.Middleware(mux), httptest.NewRecorder(), request("GET", "https://pad.example/", cookieA)
+		bare := allocs(t, func() { mux.ServeHTTP(w, r.WithContext(t.Context())) })
+		return allocs(t, func() { h.ServeHTTP(w, r.WithContext(t.Context())) }) - bare
+	}
+	assert.LessOrEqual(t, cost("/{$}"), 3.0)
+	assert.Greater(t, cost("/{rest...}"), cost("/{$}"))
+}
+
 func TestAddCookie(t *testing.T) {
 	for _, c := range []authortoken.Config{{}, {Prefix: "__Host-", Keys: [][]byte{key1}, ReadUnprefixed: true}} {
 		m, author := manager(t, c), authortoken.NewToken()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 // A journey starts with a new pad on HTTPS, and a browser that has never seen it.
@@ -154,6 +155,9 @@ func TestJourneys(t *testing.T) {
 		for _, policy := range []browser.Policy{browser.Allowed, browser.Blocked} {
 			t.Run(string(engine)+"/"+string(policy), func(t *testing.T) {
 				t.Parallel()
+				if policy == browser.Allowed && engine != browser.WebKit { // whose embeds keep cookies only under it
+					need.CI(t, "with third-party cookies allowed")
+				}
 				j := newJourney(t, engine, policy)
 				j.run(t, j.forItsBrowser())
 			})

@@ -124,7 +124,7 @@ func (w storable) Write(p []byte) (int, error) {
 // The site speaks HTTP/1.1, for which a browser has six connections.
 func TestHtmxWithTheBackForwardCache(t *testing.T) {
 	t.Parallel()
-	first := browser.ChromiumWith(t, browser.Blocked).Tab(t)
+	first := browser.ChromiumWith(t, browser.Blocked, "--kiosk").Tab(t)
 
 	t.Run("a page that is left ends its stream, and opens it again after Back", func(t *testing.T) {
 		s, tab := newLinkedSite(t, ""), first.For(t)

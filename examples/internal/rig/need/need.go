@@ -31,6 +31,14 @@ func Time(t testing.TB, what string) {
 	}
 }
 
+// CI skips a test unless CI is set. It is for one that repeats another with one thing changed.
+func CI(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") == "" {
+		t.Skipf("only CI repeats this test %s", what)
+	}
+}
+
 // Program returns the path of the first of names that can be run.
 func Program(t testing.TB, names ...string) string {
 	t.Helper()

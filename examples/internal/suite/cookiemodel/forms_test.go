@@ -12,6 +12,7 @@ import (
 
 	"github.com/authortoken/authortoken"
 	"github.com/authortoken/authortoken/examples/internal/rig/browser"
+	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
 // The first worker passes on every request. The second has the line that doc/security.md advises.
@@ -81,6 +82,9 @@ func (s *formSite) visit(tab browser.Tab, worker string) {
 }
 
 func onlyTheWorkerStopsEveryForgedForm(t *testing.T, tab browser.Tab, b profile) {
+	if b.Blocked {
+		need.CI(t, "with third-party cookies blocked")
+	}
 	const withoutReferer = `<meta name="referrer" content="no-referrer">` + browser.Form
 	for name, c := range map[string]struct {
 		worker                               string
