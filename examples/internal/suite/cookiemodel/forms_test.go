@@ -15,18 +15,14 @@ import (
 	"github.com/authortoken/authortoken/examples/internal/rig/need"
 )
 
-// The first worker passes on every request. The second has the line that doc/security.md advises.
-const (
-	openWorker = `
-addEventListener('fetch', (event) => {
-  event.respondWith(fetch(event.request));
-});`
-	mendedWorker = `
+// This is the worker that doc/security.md advises.
+const mendedWorker = `
 addEventListener('fetch', (event) => {
   if (event.request.method !== 'GET') return;
   event.respondWith(fetch(event.request));
 });`
-)
+
+var openWorker = strings.Replace(mendedWorker, "if (event.request.method !== 'GET') return;", "", 1)
 
 func withOptions(worker string) string {
 	return strings.Replace(worker, "fetch(event.request)", "fetch(event.request, {cache: 'no-store'})", 1)
@@ -68,9 +64,9 @@ func newFormSite(t *testing.T) *formSite {
 	return s
 }
 
-// isObeyed reports whether the route acts as the visitor on a form that a site shows.
-func (s *formSite) isObeyed(tab browser.Tab, site, form, route string) bool {
-	return tab.Open(browser.Page(site, form, s.url+route)).Follow("button").Eval("document.body.textContent") == "done"
+// post returns the route's answer to a form that a site shows.
+func (s *formSite) post(tab browser.Tab, site, form, route string) string {
+	return tab.Open(browser.Page(site, form, s.url+route)).Follow("button").Eval("document.body.textContent")
 }
 
 // visit gives the browser both cookies, as a token from a fetch does, and installs a worker.
@@ -97,11 +93,14 @@ func onlyTheWorkerStopsEveryForgedForm(t *testing.T, tab browser.Tab, b profile)
 	} {
 		s := newFormSite(t)
 		s.visit(tab, c.worker)
-		assert.True(t, s.isObeyed(tab, s.url, browser.Form, "/save"), name)
+		assert.Equal(t, "done", s.post(tab, s.url, browser.Form, "/save"), name)
 		assert.Equal(t, c.warns, s.warned.Load(), "%s: the site's own form sets off the warning", name)
-		assert.Equal(t, c.foolsRequire, s.isObeyed(tab, s.other, browser.Form, "/save"), name)
-		assert.Equal(t, c.foolsRequire, s.isObeyed(tab, s.other, withoutReferer, "/save"), name)
-		assert.Equal(t, c.foolsProtection, s.isObeyed(tab, s.other, browser.Form, "/logout"), name)
+
+		ofRequire := map[bool]string{true: "^done$", false: "^authortoken: "}[c.foolsRequire]
+		ofProtection := map[bool]string{true: "^done$", false: "^cross-origin request detected"}[c.foolsProtection]
+		assert.Regexp(t, ofRequire, s.post(tab, s.other, browser.Form, "/save"), name)
+		assert.Regexp(t, ofRequire, s.post(tab, s.other, withoutReferer, "/save"), name)
+		assert.Regexp(t, ofProtection, s.post(tab, s.other, browser.Form, "/logout"), name)
 	}
 }
 
